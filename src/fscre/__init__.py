@@ -1,0 +1,56 @@
+"""Predict proteins from matched RNA, and see which few genes do it and how stably."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from fscre._version import __version__
+from fscre.errors import FscreWarning, InputError
+
+if TYPE_CHECKING:
+    from fscre import datasets, get, pl, pp, tl
+    from fscre.ensemble.estimator import FSCRERegressor
+    from fscre.io.model import Model, load_model
+    from fscre.io.reading import read
+    from fscre.robust.estimators import DDC, MMRegressor
+
+__all__ = [
+    "DDC",
+    "FSCRERegressor",
+    "FscreWarning",
+    "InputError",
+    "MMRegressor",
+    "Model",
+    "__version__",
+    "datasets",
+    "get",
+    "load_model",
+    "pl",
+    "pp",
+    "read",
+    "tl",
+]
+
+# Everything heavy is imported on first use, so that `fscre --help` answers at once.
+_SUBMODULES = {"datasets", "get", "pl", "pp", "tl"}
+_HOMES = {
+    "DDC": "fscre.robust.estimators",
+    "FSCRERegressor": "fscre.ensemble.estimator",
+    "MMRegressor": "fscre.robust.estimators",
+    "Model": "fscre.io.model",
+    "load_model": "fscre.io.model",
+    "read": "fscre.io.reading",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return import_module(f"fscre.{name}")
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
+    raise AttributeError(f"module 'fscre' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

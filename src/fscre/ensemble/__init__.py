@@ -1,0 +1,1 @@
+"""The ensemble on arrays: propose, arbitrate, update."""

@@ -1,0 +1,1 @@
+"""Files and containers: reading, matching and writing."""

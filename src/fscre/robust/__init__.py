@@ -1,0 +1,1 @@
+"""Robust building blocks on arrays: scales, wrapping, DDC and MM regression."""

@@ -1,0 +1,1 @@
+"""Per-protein fits over many splits, on arrays and DataFrames."""
