@@ -1,0 +1,87 @@
+"""Preprocessing."""
+
+from __future__ import annotations
+
+from anndata import AnnData
+from mudata import MuData
+
+from fscre.errors import InputError
+from fscre.io.modalities import find_protein, find_protein_if_any, find_rna
+from fscre.io.normalization import normalize_modalities
+from fscre.io.options import PROTEIN_MOD, RNA_MOD, NormalizeOptions
+from fscre.io.record import input_record, store_record
+
+__all__ = ["normalize"]
+
+
+def normalize(
+    data: MuData | AnnData,
+    *,
+    rna: str = NormalizeOptions.rna,
+    protein: str = NormalizeOptions.protein,
+    target_sum: float | None = NormalizeOptions.target_sum,
+    rna_mod: str = RNA_MOD,
+    protein_mod: str = PROTEIN_MOD,
+    layer: str | None = None,
+    protein_layer: str | None = None,
+    copy: bool = False,
+) -> MuData | AnnData | None:
+    """Normalise raw counts, or take logs of unlogged values.
+
+    Each sample is normalised by itself, so held-out samples never influence training. Values that fscre has
+    normalised are left alone, which makes a second call harmless. A model fitted afterwards remembers the
+    normalisation and repeats it on new samples.
+
+    Parameters
+    ----------
+    data
+        A MuData, or an AnnData with proteins in `.obsm`, marked in `var["feature_types"]`, or absent.
+    rna
+        `"counts"` scales each sample to `target_sum` and takes log(1 + x). `"log2"` takes log2(1 + x), for TPM, FPKM
+        and the like. `"none"` declares the values ready, which ends warnings about their scale. `"auto"` is
+        `"counts"` for values that are raw counts, and leaves others alone.
+    protein
+        `"counts"` takes centred log ratios (CLR) within each sample: log(1 + x) less its mean over the antibodies,
+        or just log(1 + x) for fewer than three. `"log2"` takes log2(x) of intensities, with zeros as missing.
+        `"none"` and `"auto"` are as for `rna`.
+    target_sum
+        Counts per sample after scaling. By default 10,000, or a million for bulk libraries (a median of 200,000
+        counts or more).
+    rna_mod, protein_mod
+        The modalities; for an AnnData, a feature type or an `.obsm` key.
+    layer, protein_layer
+        Normalise these layers instead of `.X`.
+    copy
+        Return a normalised copy instead of changing `data`.
+
+    Returns
+    -------
+    The copy if `copy=True`, otherwise `None`. Writes:
+
+    `.X`, or the layer or `.obsm` entry, of each modality
+        The normalised values, in place of the old ones. Sparse RNA stays sparse.
+    `.uns["fscre_normalization"]` of each modality
+        What was done.
+    `.uns["fscre_input"]`
+        The same in words, after the record of reading.
+
+    Examples
+    --------
+    >>> mdata = fscre.read("filtered_feature_bc_matrix.h5")  # doctest: +SKIP
+    >>> fscre.pp.normalize(mdata)  # doctest: +SKIP
+    """
+    options = NormalizeOptions(rna, protein, target_sum)
+    holder = find_rna(data, rna_mod, layer).holder
+    if data.isbacked and (isinstance(data, MuData) or not copy):
+        raise InputError("Backed data cannot be normalised without changing its file. Load it with fscre.read(data).")
+    if copy:
+        data = data.to_memory(copy=True) if data.isbacked else data.copy()
+    elif data.is_view or holder.is_view:
+        raise InputError("Normalising a view would change the data it was taken from. Pass copy=True.")
+    proteins_optional = protein == "auto" and protein_mod == PROTEIN_MOD
+    proteins = (find_protein_if_any if proteins_optional else find_protein)(data, protein_mod, protein_layer)
+    record = input_record(data)
+    normalize_modalities([find_rna(data, rna_mod, layer), *([] if proteins is None else [proteins])], options, record)
+    record.lines = list(dict.fromkeys(record.lines))
+    store_record(data, record)
+    return data if copy else None
