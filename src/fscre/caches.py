@@ -1,0 +1,52 @@
+"""Finding a folder for caches, also where the install and the home folder are read-only."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from functools import cache
+from pathlib import Path
+
+
+def first_writable(*folders: str | Path | None) -> Path:
+    """The first of `folders` that can be written to, or else a private temporary one."""
+    for folder in folders:
+        if folder and is_writable(Path(folder)):
+            return Path(folder)
+    return _private_temporary_folder()
+
+
+def is_writable(folder: Path) -> bool:
+    """Whether a file can be made in `folder`, which is created if need be."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+def user_cache_folder() -> Path | None:
+    """Where this user keeps caches, if there is a home folder at all."""
+    if base := os.environ.get("XDG_CACHE_HOME"):
+        return Path(base)
+    try:
+        return Path.home() / ".cache"
+    except RuntimeError:
+        return None
+
+
+@cache
+def _private_temporary_folder() -> Path:
+    # A fixed name lets workers and later runs share the compiled code. That code gets executed, so the folder
+    # is trusted only if nobody else can have put anything there.
+    if hasattr(os, "getuid"):
+        folder = Path(tempfile.gettempdir()) / f"fscre-cache-{os.getuid()}"
+        try:
+            folder.mkdir(mode=0o700, exist_ok=True)
+            status = folder.lstat()
+            if status.st_uid == os.getuid() and not status.st_mode & 0o077 and is_writable(folder):
+                return folder
+        except OSError:
+            pass
+    return Path(tempfile.mkdtemp(prefix="fscre-cache-"))

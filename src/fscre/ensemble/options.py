@@ -1,0 +1,53 @@
+"""The options of the published method, with its defaults."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from fscre.errors import InputError
+
+_CHOICES = {
+    "x_preprocess": ("ddc", "none"),
+    "y_preprocess": ("wrap", "robust_z", "none"),
+    "cor_estimator": ("wrap", "pearson"),
+    "cv_fit": ("huber", "ls"),
+    "cv_loss": ("huber", "trimmed", "mse"),
+    "cv_preprocess": ("global", "foldwise"),
+}
+
+
+@dataclass(frozen=True)
+class EnsembleOptions:
+    """See `FSCRERegressor` for their meaning."""
+
+    n_models: int = 10
+    tolerance: float = 1e-8
+    max_predictors: int | None = None
+    x_preprocess: str = "ddc"
+    y_preprocess: str = "wrap"
+    cor_estimator: str = "wrap"
+    cv_folds: Any = 5
+    cv_fit: str = "huber"
+    cv_loss: str = "huber"
+    cv_preprocess: str = "global"
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            require_choice(name, getattr(self, name), choices)
+        require_count("n_models", self.n_models, 1)
+        if self.max_predictors is not None:
+            require_count("max_predictors", self.max_predictors, 1)
+        if not (isinstance(self.tolerance, Real) and float(self.tolerance) >= 0):
+            raise InputError(f"tolerance must be a number of at least 0, not {self.tolerance!r}.")
+
+
+def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+
+
+def require_count(name: str, value: object, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")

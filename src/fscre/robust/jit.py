@@ -1,0 +1,50 @@
+"""How kernels are compiled and where the result is kept."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+from fscre.caches import first_writable, user_cache_folder
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_PACKAGE = Path(__file__).parents[1]
+
+
+@cache
+def cache_folder() -> Path:
+    """The folder of compiled kernels.
+
+    Its name holds a digest of all kernel sources, because numba notices an edit only in a kernel's own file and
+    not in the kernels that it calls.
+    """
+    digest = hashlib.sha256()
+    for package in ("robust", "ensemble"):
+        for source in sorted((_PACKAGE / package).glob("*.py")):
+            text = source.read_bytes()
+            if b"@kernel" in text or b"@intrinsic" in text:
+                digest.update(text)
+    user_cache = user_cache_folder()
+    base = first_writable(numba.config.CACHE_DIR, _PACKAGE / "__pycache__", user_cache and user_cache / "fscre")
+    return base / f"fscre-kernels-{digest.hexdigest()[:12]}"
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use, single-threaded and cached on disk.
+
+    Sums may be reordered, which lets them vectorise; NaN and infinity keep their meaning.
+    """
+    folder, previous = str(cache_folder()), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder
+    try:
+        compiler = numba.njit(
+            cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"}, no_cfunc_wrapper=True
+        )
+        return cast(Function, compiler(function))
+    finally:
+        numba.config.CACHE_DIR = previous
