@@ -1,0 +1,191 @@
+"""One modality on its way in, as an AnnData of fscre's own: made from a table or a container, then narrowed."""
+
+from __future__ import annotations
+
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from mudata import MuData
+
+from fscre.errors import InputError
+from fscre.io.containers import quiet_libraries
+from fscre.io.identifiers import SYMBOL_COLUMN, plain, spreadsheet_dates, symbols_of, text_index, unique_names
+from fscre.io.layout import Table
+from fscre.io.matrices import as_float, in_memory
+from fscre.io.modalities import Modality
+from fscre.io.options import SAMPLES_IN_ROWS, option
+from fscre.io.record import InputRecord, count, some
+from fscre.io.scale import COUNTS, ROLE_WORDS, scale_of
+from fscre.io.steps import STEPS_KEY, record_step, recorded_step
+
+FEATURE_WORDS = {"rna": "gene", "protein": "protein"}
+_SPARE_IDS = ("entrezgeneid", "entrezid", "geneid", "ensemblgeneid", "ensemblid")
+_SAMPLE_KINDS = {"sampletype", "tissue", "tissuetype", "tumornormal", "condition", "timepoint", "treatment"}
+
+
+def assay_of_table(table: Table, role: str, orientation: str, record: InputRecord) -> AnnData:
+    in_rows = orientation == SAMPLES_IN_ROWS
+    values = table.values if in_rows else table.values.T
+    obs, var = (table.rows, table.columns) if in_rows else (table.columns, table.rows)
+    var = _named_by_spare_ids(var, table.label, record)
+    keep_samples, keep_features = np.asarray(obs.index != ""), np.asarray(var.index != "")
+    for noun, kept in (("sample", keep_samples), (FEATURE_WORDS[role], keep_features)):
+        if not kept.all():
+            record.warn(f"{table.label}: {count(int((~kept).sum()), noun)} without a name left out.")
+    if role == "rna" and (blank := np.isnan(values).all(axis=1) & keep_samples).any():
+        record.warn(f"{table.label}: samples without any value were left out: {some(obs.index[blank])}.")
+        keep_samples = keep_samples & ~blank
+    if (copies := _exact_copies(values, var.index) & keep_features).any():
+        record.warn(f"{table.label}: exact copies of an earlier feature were left out: {some(var.index[copies])}.")
+        keep_features = keep_features & ~copies
+    if not keep_samples.any() or not keep_features.any():
+        raise InputError(f"{table.label} has no named samples or no named features.")
+    values = np.ascontiguousarray(as_float(values, np.flatnonzero(keep_samples), np.flatnonzero(keep_features)))
+    with quiet_libraries():
+        return AnnData(values, obs=obs[keep_samples].copy(), var=var[keep_features].copy())
+
+
+def assay_of_modality(modality: Modality, data: AnnData | MuData, *, copy: bool) -> AnnData:
+    """The chosen values become `.X`. With `copy`, nothing is shared with `data`."""
+    holder, is_whole = modality.holder, modality.obsm_key is None
+    obs = pd.DataFrame(holder.obs, copy=True).set_axis(modality.samples)
+    if isinstance(data, MuData):
+        obs = _with_shared_columns(obs, data)
+    with quiet_libraries():
+        assay = AnnData(modality.values(), obs=obs, var=modality.var)
+        for name, layer in holder.layers.items() if is_whole else ():
+            if name is not None and name != modality.layer:
+                assay.layers[name] = as_float(layer, None, modality.columns)
+        if is_whole and (modality.role == "rna" or modality.columns is None):
+            _carry_embeddings(holder, assay, slice(None))
+        if copy:
+            assay = assay.copy()
+    if isinstance(data, MuData):
+        assay.uns = deepcopy(dict(holder.uns))
+    assay.uns.pop(STEPS_KEY, None)
+    for layer in (None, *(name for name in assay.layers if name is not None)):
+        origin = modality if layer is None else Modality(modality.role, holder, modality.place, layer)
+        target = Modality(modality.role, assay, modality.place, layer)
+        if (step := recorded_step(origin, scale_of(target.stored, modality.role))) is not None:
+            record_step(target, step)
+    return assay
+
+
+def name_features(assay: AnnData, role: str, record: InputRecord) -> None:
+    """Make the names unique, and keep the symbols beside them wherever they differ."""
+    names, noun = text_index(assay.var_names), FEATURE_WORDS[role]
+    symbols, unique = symbols_of(assay.var), unique_names(names)
+    if dates := list(dict.fromkeys([*spreadsheet_dates(names), *spreadsheet_dates(symbols)])):
+        record.warn(
+            f"Some {noun} names look like dates ({some(dates)}): a spreadsheet does that to symbols such as MARCH1 "
+            "and SEPT2. They were kept as they are, and will match no gene set."
+        )
+    if not names.is_unique:
+        repeated = names[names.duplicated()].value_counts().index
+        record.warn(
+            f"{count(len(repeated), noun + ' name')} repeated ({some(repeated)}). All are kept, the later ones "
+            "with -1, -2, ... appended."
+        )
+    var = assay.var.set_axis(unique)
+    if not symbols.equals(unique):
+        var[SYMBOL_COLUMN] = pd.Series(symbols, index=unique, dtype=object)
+    assay.var = var
+
+
+def take_samples(assay: AnnData, rows: np.ndarray, names: pd.Index | None = None) -> AnnData:
+    """These rows under these names. Matrices are copied only if rows are left out or move."""
+    obs = assay.obs.iloc[rows].copy()
+    with quiet_libraries():
+        taken = AnnData(as_float(assay.X, rows), obs=obs if names is None else obs.set_axis(names), var=assay.var)
+        for name, layer in assay.layers.items():
+            if name is not None:
+                taken.layers[name] = as_float(layer, rows)
+        _carry_embeddings(assay, taken, rows)
+    taken.uns = assay.uns
+    return taken
+
+
+def merge_samples(assay: AnnData, role: str, groups: list[list[int]], names: pd.Index, record: InputRecord) -> AnnData:
+    """One row for each group of rows: their mean, rounded if they are counts."""
+    merged = take_samples(assay, np.array([group[0] for group in groups]), names)
+    repeats = {position: group for position, group in enumerate(groups) if len(group) > 1}
+    if not repeats:
+        return merged
+    repeated = names[list(repeats)]
+    _refuse_unlike_repeats(assay, role, repeats, names)
+    for layer in (None, *(name for name in assay.layers if name is not None)):
+        source, target = (Modality(role, holder, "", layer).stored for holder in (assay, merged))
+        if not isinstance(source, np.ndarray):
+            raise InputError(
+                f"Cell names are repeated in the {ROLE_WORDS[role]} ({some(repeated)}), so they cannot be paired. "
+                "Give each cell a name of its own."
+            )
+        are_counts, target = scale_of(source, role) == COUNTS, target.copy()
+        for position, group in repeats.items():
+            mean = pd.DataFrame(source[group]).mean().to_numpy()
+            target[position] = np.rint(mean) if are_counts else mean
+        if layer is None:
+            merged.X = target
+        else:
+            merged.layers[layer] = target
+    record.warn(
+        f"{count(len(repeats), 'sample')} measured more than once in the {ROLE_WORDS[role]} ({some(repeated)}); "
+        "the repeats were averaged."
+    )
+    return merged
+
+
+def _refuse_unlike_repeats(assay: AnnData, role: str, repeats: dict[int, list[int]], names: pd.Index) -> None:
+    """A patient's tumour and normal tissue are not replicates."""
+    for column in (column for column in assay.obs.columns if plain(column) in _SAMPLE_KINDS):
+        for position, group in repeats.items():
+            if len(kinds := assay.obs[column].iloc[group].dropna().unique()) > 1:
+                raise InputError(
+                    f"{names[position]!r} stands for {ROLE_WORDS[role]} samples that differ in {column!r} "
+                    f"({some(kinds)}). Keep one kind with {option('select')}, as in --select '{column}={kinds[0]}'."
+                )
+
+
+def _carry_embeddings(source: AnnData, target: AnnData, rows: Any) -> None:
+    for name, entry in source.obsm.items():
+        if isinstance(entry, pd.DataFrame):
+            target.obsm[name] = entry.iloc[rows].set_axis(target.obs_names)
+        else:
+            target.obsm[name] = (entry if isinstance(entry, np.ndarray) else in_memory(entry))[rows]
+    for name, entry in source.obsp.items():
+        target.obsp[name] = in_memory(entry)[rows][:, rows]
+
+
+def _with_shared_columns(obs: pd.DataFrame, data: MuData) -> pd.DataFrame:
+    """Add the MuData's own columns, but not the prefixed copies that mudata 0.3 makes of the modalities'."""
+    copies = {f"{name}:{column}" for name, holder in data.mod.items() for column in holder.obs.columns}
+    shared = pd.DataFrame(data.obs).set_axis(text_index(data.obs_names))
+    if not shared.index.equals(obs.index):
+        if not shared.index.is_unique:
+            return obs
+        shared = shared.reindex(obs.index)
+    for column in shared.columns.difference(list(copies), sort=False):
+        obs[column] = shared[column].copy()
+    return obs
+
+
+def _named_by_spare_ids(var: pd.DataFrame, label: str, record: InputRecord) -> pd.DataFrame:
+    """cBioPortal leaves the symbol empty where only an Entrez id is known."""
+    column = next((column for column in var.columns if plain(column) in _SPARE_IDS), None)
+    if column is None or not (unnamed := np.asarray(var.index == "") & var[column].notna().to_numpy()).any():
+        return var
+    record.note(f"{label}: {count(int(unnamed.sum()), 'feature')} without a name took that in {column!r}.")
+    return var.set_axis(text_index(np.where(unnamed, var[column].astype(object), var.index)))
+
+
+def _exact_copies(values: np.ndarray, names: pd.Index) -> np.ndarray:
+    repeated = np.flatnonzero(names.duplicated(keep=False))
+    copies, seen = np.zeros(len(names), bool), set()
+    for position in repeated:
+        key = (names[position], values[:, position].tobytes())
+        copies[position] = key in seen
+        seen.add(key)
+    return copies

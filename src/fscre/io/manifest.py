@@ -1,0 +1,212 @@
+"""Manifests: small YAML files that say where a cohort's files are and how to read them."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, fields
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import yaml
+
+from fscre.errors import InputError
+from fscre.io.files import checksum, existing_path, failures_named
+from fscre.io.options import NormalizeOptions, ReadOptions
+from fscre.io.record import InputRecord, some
+
+FORMAT_VERSION = 1
+CACHE_VARIABLE = "FSCRE_CACHE"
+
+_LARGEST_MANIFEST = 2**20
+_ROLES = ("input", "rna", "protein", "sample_sheet")
+_KEYS = (
+    "format_version",
+    "name",
+    "description",
+    "licence",
+    "citation",
+    "untried",
+    "files",
+    "read",
+    "normalize",
+    "targets",
+)
+_LIST_OPTIONS = ("annotations", "missing")
+
+
+@dataclass(frozen=True)
+class ManifestFile:
+    """Either a `path` or a `url`. `hash` is `sha256:...` or `md5:...`, or `None` where the manifest says `unknown`."""
+
+    path: Path | None
+    url: str | None
+    hash: str | None
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """`read` and `normalize` hold only the options that the file sets."""
+
+    name: str
+    description: str
+    licence: str
+    citation: str
+    untried: str
+    files: dict[str, ManifestFile]
+    read: dict[str, Any]
+    normalize: dict[str, Any]
+    targets: tuple[str, ...]
+
+
+def load_manifest(source: str | os.PathLike[str]) -> Manifest:
+    """Read and validate a manifest. Nothing is downloaded."""
+    path = existing_path(source)
+    with failures_named(str(path)):
+        if path.is_dir() or path.stat().st_size > _LARGEST_MANIFEST:
+            raise InputError(f"{path} is not a manifest, which is a YAML file of at most 1 MB.")
+        content = path.read_bytes()
+    try:
+        return _manifest(yaml.load(content, _TextLoader), path.absolute().parent)
+    except (yaml.YAMLError, RecursionError) as error:
+        raise InputError(f"The manifest {path} is not valid YAML: {error}") from error
+    except InputError as error:
+        raise InputError(f"In the manifest {path}: {error}") from error
+
+
+def fetch_files(manifest: Manifest, record: InputRecord) -> dict[str, Path]:
+    """Each role's file on this machine, verified; downloaded first if it is not in the cache."""
+    if manifest.untried:
+        record.warn(f"The manifest {manifest.name!r} is marked as untried: {manifest.untried}")
+    paths = {}
+    for role, file in manifest.files.items():
+        paths[role] = path = _download(file.url, file.hash) if file.url else existing_path(file.path)
+        if file.hash is None:
+            record.warn(f"The manifest has no checksum for {role}. To pin this file, add sha256: {checksum(path)}")
+        elif file.url is None and (actual := f"sha256:{checksum(path)}") != file.hash:
+            raise InputError(
+                f"{path} is not the file that the manifest describes: its checksum is {actual}, not {file.hash}. "
+                "Restore the file, or update the manifest."
+            )
+    return paths
+
+
+class _TextLoader(yaml.BaseLoader):
+    """Every scalar stays text, so `No` is no boolean and `01` no number, and no tag builds an object."""
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> dict[Any, Any]:
+        mapping = super().construct_mapping(node, deep)
+        if len(mapping) < len(node.value):
+            raise InputError(f"a key is repeated in the section at line {node.start_mark.line + 1}.")
+        return mapping
+
+
+def _manifest(content: Any, folder: Path) -> Manifest:
+    top = _section(content, "the top level", _KEYS, required=("format_version", "name", "licence", "citation", "files"))
+    if _text(top["format_version"], "format_version") != str(FORMAT_VERSION):
+        raise InputError(f"format_version is {top['format_version']}, and this fscre reads {FORMAT_VERSION}.")
+    files = {role: _file(entry, role, folder) for role, entry in _section(top["files"], "files", _ROLES).items()}
+    if set(files) - {"sample_sheet"} not in ({"input"}, {"rna", "protein"}):
+        raise InputError("files needs either input, or both rna and protein.")
+    about = {
+        key: _text(top.get(key, ""), key).strip() for key in ("name", "description", "licence", "citation", "untried")
+    }
+    return Manifest(
+        **about,
+        files=files,
+        read=_read_options(top.get("read") or {}),
+        normalize=_normalize_options(top.get("normalize") or {}),
+        targets=_texts(top.get("targets") or [], "targets"),
+    )
+
+
+def _read_options(content: Any) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    allowed = [field.name for field in fields(ReadOptions) if field.name != "sample_sheet"]
+    for key, value in _section(content, "read", allowed).items():
+        if key == "select":
+            options[key] = {column: _texts(values, column) for column, values in _section(value, "select").items()}
+        else:
+            options[key] = _texts(value, key) if key in _LIST_OPTIONS else _text(value, key)
+    ReadOptions(**options)
+    return options
+
+
+def _normalize_options(content: Any) -> dict[str, Any]:
+    section = _section(content, "normalize", [field.name for field in fields(NormalizeOptions)])
+    options: dict[str, Any] = {key: _text(value, key) for key, value in section.items()}
+    if "target_sum" in options:
+        try:
+            options["target_sum"] = float(options["target_sum"])
+        except ValueError:
+            raise InputError(f"target_sum must be a number, not {options['target_sum']!r}.") from None
+    NormalizeOptions(**options)
+    return options
+
+
+def _file(content: Any, role: str, folder: Path) -> ManifestFile:
+    where = f"files.{role}"
+    entry = {
+        key: _text(value, key) for key, value in _section(content, where, ("path", "url", "sha256", "md5")).items()
+    }
+    if ("path" in entry) == ("url" in entry):
+        raise InputError(f"{where} needs either a path or a url.")
+    if "url" in entry and not re.match(r"https?://[^/\s\[\]]+/\S*$", entry["url"]):
+        raise InputError(f"{where}.url must be an http:// or https:// address.")
+    if ("sha256" in entry) == ("md5" in entry) or ("md5" in entry and "path" in entry):
+        raise InputError(f"{where} needs a sha256 (for a url, an md5 will do). Write `sha256: unknown` to go without.")
+    algorithm, n_digits = ("sha256", 64) if "sha256" in entry else ("md5", 32)
+    digest = entry[algorithm].lower()
+    if digest != "unknown" and not re.fullmatch(f"[0-9a-f]{{{n_digits}}}", digest):
+        raise InputError(f"{where}.{algorithm} must be {n_digits} hexadecimal digits, or the word unknown.")
+    path = folder / Path(entry["path"]).expanduser() if "path" in entry else None
+    return ManifestFile(path, entry.get("url"), None if digest == "unknown" else f"{algorithm}:{digest}")
+
+
+def _section(
+    content: Any, where: str, allowed: Collection[str] | None = None, required: Collection[str] = ()
+) -> dict[str, Any]:
+    if not isinstance(content, dict):
+        raise InputError(f"{where} must hold `key: value` lines.")
+    for key in content:
+        if allowed is not None and key not in allowed:
+            hint = get_close_matches(key, list(allowed), 1)
+            fix = f"Did you mean {hint[0]!r}?" if hint else f"The keys are {some(allowed, 20)}."
+            raise InputError(f"{key!r} is unknown in {where}. {fix}")
+    if absent := [key for key in required if not content.get(key)]:
+        raise InputError(f"{where} lacks {some(absent)}.")
+    return content
+
+
+def _text(value: Any, key: str) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{key} must be a single value.")
+    return value
+
+
+def _texts(value: Any, key: str) -> tuple[str, ...]:
+    return tuple(_text(entry, f"each entry of {key}") for entry in (value if isinstance(value, list) else [value]))
+
+
+def _download(url: str, known_hash: str | None) -> Path:
+    import pooch
+
+    # The name keeps the address's ending, for messages, and nothing that could lead out of the folder.
+    name = (
+        re.sub(r"[^\w.-]", "_", urlsplit(url).path.rsplit("/", 1)[-1], flags=re.ASCII).strip(".")[-100:] or "download"
+    )
+    cache = Path(os.environ.get(CACHE_VARIABLE) or pooch.os_cache("fscre"))
+    folder = cache / hashlib.sha256(f"{url} {known_hash}".encode()).hexdigest()[:16]
+    try:
+        return Path(pooch.retrieve(url, known_hash, fname=name, path=folder))
+    except ValueError as error:
+        raise InputError(f"{url} is not the file that the manifest describes. {error}") from error
+    except OSError as error:  # which the errors of `requests` are too
+        raise InputError(
+            f"{url} could not be downloaded to {cache} ({error}). Check the address and the network, set "
+            f"{CACHE_VARIABLE} to a folder you can write, or download the file yourself and give its path."
+        ) from error

@@ -1,0 +1,267 @@
+"""From files to a MuData of matched RNA and protein."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Collection, Mapping, Sequence
+from copy import deepcopy
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from mudata import MuData
+
+from fscre.errors import InputError
+from fscre.io.assay import merge_samples, take_samples
+from fscre.io.containers import quiet_libraries
+from fscre.io.extract import advise_on_scale
+from fscre.io.identifiers import text_index, unique_names
+from fscre.io.layout import Table
+from fscre.io.matching import match_samples, rows_by_name
+from fscre.io.modalities import find_protein, find_rna
+from fscre.io.options import PROTEIN_MOD, RNA_MOD, ReadOptions, option
+from fscre.io.orientation import orient_alone, orient_pair
+from fscre.io.record import InputRecord, count, some, store_record
+from fscre.io.sample_sheet import selected_rows, sheet_annotations
+from fscre.io.sanitize import make_writable
+from fscre.io.sources import Container, container_assay, locate, open_source, table_assay
+from fscre.io.steps import STEPS_KEY
+
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | AnnData | MuData
+
+
+def read(
+    path: Source | None = None,
+    *,
+    rna: Source | None = None,
+    protein: Source | None = None,
+    rna_orientation: str | None = None,
+    protein_orientation: str | None = None,
+    rna_sheet: str | None = None,
+    protein_sheet: str | None = None,
+    measure: str | None = None,
+    annotations: str | Sequence[str] = (),
+    missing: str | Sequence[str] = (),
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sample_sheet: str | os.PathLike[str] | None = None,
+    select: Mapping[str, Any] | None = None,
+    sample_type: str | None = None,
+    rna_mod: str = RNA_MOD,
+    protein_mod: str = PROTEIN_MOD,
+    layer: str | None = None,
+    protein_layer: str | None = None,
+) -> MuData:
+    """Read RNA and protein, and match their samples by name.
+
+    Layout, encoding and orientation are worked out from the files. Where a file is ambiguous, the
+    :class:`~fscre.InputError` names the keyword that settles it. Whatever is dropped or merged raises a
+    :class:`~fscre.FscreWarning`. The values are not normalised: see :func:`fscre.pp.normalize`.
+
+    Parameters
+    ----------
+    path
+        One container with both: `.h5mu`, `.h5ad`, zarr, 10x `.h5` or matrix folder, or a MuData or AnnData.
+    rna, protein
+        Instead of `path`, one input each: a container, a table (CSV, TSV, GCT, xlsx or Parquet; text may be
+        compressed) or a DataFrame.
+    rna_orientation, protein_orientation
+        `"samples-in-rows"` or `"samples-in-columns"`.
+    rna_sheet, protein_sheet
+        The sheet to read, in a workbook with several tables.
+    measure
+        The measure to read, in a table with several columns for each sample, as Firehose has.
+    annotations
+        Names of rows or columns that are not measurements, beyond those that are recognised.
+    missing
+        Words or numbers that mean missing, beyond the usual ones.
+    decimal
+        The decimal mark, `"."` or `","`. The other one then groups thousands.
+    encoding
+        The code page of text that is neither UTF-8 nor UTF-16.
+    sample_sheet
+        A table with one row for each sample. Its columns go to `.obs`, for `groupby` and `select`.
+    select
+        Keep only samples with these values of an annotation, as in `{"tissue": "Tumor", "batch": [1, 2]}`.
+    sample_type
+        For TCGA barcodes: `"primary"` (the default), `"recurrent"`, `"metastatic"`, `"normal"`, `"all"`, or a
+        two-digit code.
+    rna_mod, protein_mod
+        Where a container holds each: a modality, a feature type or an `.obsm` key. Usual names are recognised.
+    layer, protein_layer
+        A container's layer to take as `.X`.
+
+    Returns
+    -------
+    A MuData with the modalities `"rna"` and `"prot"`, which have the same samples in the RNA's order.
+
+    `.obs`
+        The samples' annotations.
+    `.mod[...].var["symbol"]`
+        Gene symbols, where they differ from the names.
+    `.uns["fscre_input"]`
+        How the input was understood. The rest of a container's `.uns` is kept.
+
+    Examples
+    --------
+    >>> mdata = fscre.read(rna="rna.tsv.gz", protein="rppa.tsv")  # doctest: +SKIP
+    >>> mdata = fscre.read("citeseq.h5mu", select={"cell_type": "B"})  # doctest: +SKIP
+    """
+    given = {name: value for name, value in locals().items() if name in ReadOptions.__dataclass_fields__}
+    mdata = read_matched(path, rna, protein, ReadOptions(**given | {"select": select or {}}), InputRecord())
+    # Raised but not recorded, since it stops being true once the data is normalised.
+    for modality in (find_rna(mdata), find_protein(mdata)):
+        advise_on_scale(modality, modality.values(), InputRecord())
+    return mdata
+
+
+def read_rna(path: Source, *, known_genes: Collection[str] | None = None, **options: Any) -> AnnData:
+    """RNA alone, to predict from. `known_genes` settle a table's orientation; `options` are those of `read`."""
+    return read_alone(path, "rna", ReadOptions(**options), InputRecord(), known_genes)
+
+
+def read_matched(
+    path: Source | None, rna: Source | None, protein: Source | None, options: ReadOptions, record: InputRecord
+) -> MuData:
+    assays, uns, in_containers = _load_pair(path, rna, protein, options, record)
+    names = {role: text_index(assay.obs_names) for role, assay in assays.items()}
+    # Containers with the very same names were paired by whoever made them, repeated barcodes and all.
+    paired = in_containers and names["rna"].equals(names["protein"])
+    if paired:
+        unique = _unique_samples(names["rna"], record)
+        assays = {role: take_samples(assay, np.arange(len(unique)), unique) for role, assay in assays.items()}
+    assays, select = _select_by_own_columns(assays, options, record, paired=paired)
+    if paired and options.sample_type is None:
+        record.note(f"{count(assays['rna'].n_obs, 'sample')} matched by name.")
+    else:
+        match = match_samples(*(text_index(assay.obs_names) for assay in assays.values()), options.sample_type, record)  # type: ignore[call-arg,arg-type]
+        assays["rna"] = merge_samples(assays["rna"], "rna", match.rna_rows, match.samples, record)
+        assays["protein"] = merge_samples(assays["protein"], "protein", match.protein_rows, match.samples, record)
+    obs = _annotations(list(assays.values()), options, record)
+    rows = selected_rows(obs, select, record)
+    modalities = {RNA_MOD: take_samples(assays["rna"], rows), PROTEIN_MOD: take_samples(assays["protein"], rows)}
+    with quiet_libraries():
+        for modality in modalities.values():
+            make_writable(modality, record)
+        mdata = MuData(modalities)
+        mdata.obs, mdata.uns = obs.iloc[rows].copy(), uns
+        make_writable(mdata, record)
+    store_record(mdata, record)
+    return mdata
+
+
+def read_alone(
+    source: Source, role: str, options: ReadOptions, record: InputRecord, known: Collection[str] | None = None
+) -> AnnData:
+    """One role's values with every sample, whatever its TCGA type."""
+    opened = open_source(source, role, options, record)
+    if isinstance(opened, Table):
+        verdict = orient_alone(opened, role, getattr(options, f"{role}_orientation"), known)
+        assay = table_assay(opened, role, verdict, record)
+    else:
+        assay = container_assay(opened, locate(opened, role, options), record)
+        assay = take_samples(assay, np.arange(assay.n_obs), _unique_samples(text_index(assay.obs_names), record))
+    assays, select = _select_by_own_columns({role: assay}, options, record, paired=False)
+    groups = rows_by_name(list(assays[role].obs_names))
+    assay = merge_samples(assays[role], role, list(groups.values()), text_index(groups), record)
+    assay.obs = _annotations([assay], options, record)
+    assay = take_samples(assay, selected_rows(assay.obs, select, record))
+    make_writable(assay, record)
+    store_record(assay, record)
+    return assay
+
+
+def _load_pair(
+    path: Source | None, rna: Source | None, protein: Source | None, options: ReadOptions, record: InputRecord
+) -> tuple[dict[str, AnnData], dict[str, Any], bool]:
+    """Both assays, the `.uns` to keep, and whether both came from containers."""
+    if (path is None) == (rna is None) or (path is None) != (protein is not None):
+        raise InputError(
+            f"Give one container with both RNA and protein, or both {option('rna')} and {option('protein')}."
+        )
+    if path is not None:
+        opened = dict.fromkeys(("rna", "protein"), open_source(path, "rna", options, record))
+        if isinstance(opened["rna"], Table):
+            raise InputError(
+                f"{opened['rna'].label} is a table, which holds one modality. "
+                f"Give two, with {option('rna')} and {option('protein')}."
+            )
+    else:
+        opened = {
+            role: open_source(source, role, options, record) for role, source in (("rna", rna), ("protein", protein))
+        }
+    containers = {role: source for role, source in opened.items() if isinstance(source, Container)}
+    found = {role: locate(source, role, options, holds_both=path is not None) for role, source in containers.items()}
+    verdicts = orient_pair(
+        {role: source if isinstance(source, Table) else found[role].samples for role, source in opened.items()},
+        {"rna": options.rna_orientation, "protein": options.protein_orientation},
+    )
+    assays = {
+        role: table_assay(source, role, verdicts[role], record)
+        if isinstance(source, Table)
+        else container_assay(source, found[role], record)
+        for role, source in opened.items()
+    }
+    if path is not None:
+        _leave_out_the_rest(containers["rna"], assays, [modality.holder for modality in found.values()], record)
+        if found["protein"].obsm_key is not None:
+            del assays["rna"].obsm[found["protein"].obsm_key]
+    uns = {key: value for source in reversed(containers.values()) for key, value in source.data.uns.items()}
+    uns.pop(STEPS_KEY, None)
+    return assays, deepcopy(uns), len(containers) == 2
+
+
+def _leave_out_the_rest(
+    container: Container, assays: dict[str, AnnData], used: list[AnnData], record: InputRecord
+) -> None:
+    data = container.data
+    if isinstance(data, MuData):
+        rest = [name for name, holder in data.mod.items() if not any(holder is other for other in used)]
+        rest += [f".obsm[{name}]" for name in data.obsm if name not in data.mod]
+        if rest:
+            record.note(f"{container.label}: not needed, and left out: {some(rest)}.")
+    elif (n_others := data.n_vars - sum(assay.n_vars for assay in assays.values())) > 0:
+        record.note(f"{container.label}: {count(n_others, 'feature')} of other types left out.")
+
+
+def _unique_samples(names: pd.Index, record: InputRecord) -> pd.Index:
+    if not names.is_unique:
+        record.warn(
+            f"Repeated sample names ({some(names[names.duplicated()].unique())}) were taken as different samples, "
+            "the later ones with -1, -2, ... appended."
+        )
+    return unique_names(names)
+
+
+def _select_by_own_columns(
+    assays: dict[str, AnnData], options: ReadOptions, record: InputRecord, *, paired: bool
+) -> tuple[dict[str, AnnData], Mapping[str, tuple[str, ...]]]:
+    """Select before matching where an input annotates itself, so that unwanted samples are never averaged in.
+
+    Also returns what is left to select by afterwards.
+    """
+    if paired:
+        return assays, options.select
+    selected = {}
+    for role, assay in assays.items():
+        own = {column: values for column, values in options.select.items() if column in assay.obs}
+        selected[role] = take_samples(assay, selected_rows(assay.obs, own, record)) if own else assay
+    used = {column for assay in assays.values() for column in assay.obs.columns}
+    return selected, {column: values for column, values in options.select.items() if column not in used}
+
+
+def _annotations(assays: list[AnnData], options: ReadOptions, record: InputRecord) -> pd.DataFrame:
+    """Where columns share a name, the sheet's comes before the RNA's, and that before the protein's."""
+    samples = text_index(assays[0].obs_names)
+    frames = [assay.obs for assay in assays]
+    if options.sample_sheet is not None:
+        frames.insert(0, sheet_annotations(options.sample_sheet, samples, options, record))
+        for assay in assays:
+            for column in frames[0].columns.intersection(assay.obs.columns):
+                assay.obs[column] = frames[0][column]
+    columns: dict[Any, pd.Series] = {}
+    for frame in frames:
+        for name, column in frame.set_axis(samples).items():
+            columns.setdefault(name, column)
+    return pd.DataFrame(columns, index=samples)
