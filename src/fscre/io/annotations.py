@@ -59,14 +59,14 @@ def _wordy(
     skipped_rows: np.ndarray,
     text_at: Callable[[int, int], str],
 ) -> np.ndarray:
-    """Columns that are mostly text. Fractions beside one repeated word are measurements with an odd word for missing."""
+    """Columns that are mostly text, unless it is one word beside fractions: that is an odd spelling of missing."""
     rows = np.flatnonzero(~skipped_rows)
     n_text, n_numbers = is_text[rows].sum(axis=0), is_number[rows].sum(axis=0)
     # A lone word among a few values is a typing error, to be reported rather than dropped.
     wordy = (n_text > n_numbers) & ((n_text > 1) | (n_numbers == 0))
     for column in np.flatnonzero(wordy & (n_numbers > 0)):
         values = numbers[rows[is_number[rows, column]], column]
-        words = {text_at(row, column) for row in rows[is_text[rows, column]][:50]}
+        words = {text_at(row, int(column)) for row in rows[is_text[rows, column]][:50]}
         wordy[column] = len(words) > 1 or np.array_equal(values, np.floor(values))
     return wordy
 

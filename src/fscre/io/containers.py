@@ -77,7 +77,7 @@ def _read_tenx_folder(folder: Path, label: str) -> AnnData:
     for part, paths in found.items():
         if len({path.name.removesuffix(".gz") for path in paths}) != 1:
             raise InputError(
-                f"{label} is neither a zarr store nor one 10x matrix: it needs exactly one {_TENX_PARTS[part][0]}[.gz], "
+                f"{label} is neither a zarr store nor one 10x matrix: it needs one {_TENX_PARTS[part][0]}[.gz], "
                 f"and holds {some(sorted(file.name for file in folder.iterdir()), 8)}."
             )
     with files.decompressed(found["matrix"][0]) as stream:

@@ -115,7 +115,7 @@ def _rows(lines: Iterable[str], separator: str, label: str) -> Iterator[list[str
 def _separator(head: list[str]) -> str:
     """The first, in order of preference, that splits many lines and frees numbers; or else splits the most lines."""
     lines = [line for line in head if line.strip() and not line.startswith("#")][-20:]
-    lines_split = {}
+    lines_split: dict[str, int] = {}
     for separator in SEPARATOR_WORDS:
         try:
             rows = [row for row in csv.reader(lines, delimiter=separator, skipinitialspace=True) if len(row) > 1]

@@ -13,6 +13,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+import h5py
+
 from fscre.errors import InputError
 from fscre.io.record import some
 
@@ -20,7 +22,7 @@ TEXT, XLSX, PARQUET, HDF5, FOLDER, TAR = "text", "xlsx", "parquet", "hdf5", "fol
 TABLE_KINDS = (TEXT, XLSX, PARQUET)
 
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
-_ZIP, _HDF5 = b"PK\x03\x04", b"\x89HDF"
+_ZIP = b"PK\x03\x04"
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as .xlsx or CSV",
     b"%%MatrixMarket": "a Matrix Market file. Give the folder that holds it with its barcodes and features",
@@ -30,8 +32,9 @@ _NOT_READ = {
     b"version https://git-lfs": "a Git LFS pointer, not the data. Fetch the data with `git lfs pull`",
     b"<!DOCTYPE": "a web page, perhaps of a download that failed",
     b"<html": "a web page, perhaps of a download that failed",
-    _HDF5: "a compressed HDF5 file. Decompress it first",
-    b"PAR1": "a compressed Parquet file. Decompress it first",
+    b"\x89HDF": "an HDF5 file that is compressed or truncated. Decompress it, or download it again",
+    b"MuData (": "an .h5mu file that is compressed or truncated. Decompress it, or download it again",
+    b"PAR1": "a Parquet file that is compressed or truncated. Decompress it, or download it again",
 }
 
 
@@ -56,7 +59,7 @@ def kind_of(path: Path) -> str:
     with failures_named(str(path)):
         with path.open("rb") as file:
             start = file.read(4)
-        if start == _HDF5:
+        if h5py.is_hdf5(path):  # in an .h5mu the signature is not at the start
             return HDF5
         if start == b"PAR1" and (path.suffix in (".parquet", ".pq") or _ends_with(path, b"PAR1")):
             return PARQUET

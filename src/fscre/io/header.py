@@ -77,10 +77,10 @@ def _header_position(
                 break
             continue
         before_values = _looks_like_values(grid, following, left)
-        wordy = filled == 1 or any(" " in cell for cell in grid.row(row))
-        if remarks[position] and (remarks[position + 1] or not before_values):
+        is_title = filled == 1 or (extents[row] < extents[following] and any(" " in cell for cell in grid.row(row)))
+        if remarks[position] and (filled == 1 or remarks[position + 1] or not before_values):
             continue
-        if not before_values and wordy and extents[row] < extents[following]:
+        if is_title and not before_values and not (filled == 1 and not grid.cell(row, left)):
             continue
         kinds = grid.kinds[row, left + 1 :]
         fractions = (grid.numbers[row, left + 1 :][kinds == NUMBER] % 1 != 0).sum()
@@ -98,8 +98,10 @@ def _starts_header(cell: str) -> bool:
 
 
 def _looks_like_values(grid: Grid, row: int, left: int) -> bool:
-    kinds = grid.kinds[row, left + 1 :]
-    return not _starts_header(grid.cell(row, left)) and bool((kinds == NUMBER).any() or not (kinds == TEXT).any())
+    kinds = grid.kinds[row, left + 1 : grid.lengths[row]]
+    if not len(kinds) or _starts_header(grid.cell(row, left)):
+        return False
+    return bool((kinds == NUMBER).any() or not (kinds == TEXT).any())
 
 
 def _footnotes(grid: Grid, rows: np.ndarray, extents: np.ndarray, left: int, width: int) -> np.ndarray:

@@ -30,7 +30,7 @@ def in_memory(values: Any) -> Any:
     if sparse.issparse(values):
         return values if values.format in ("csr", "csc") else values.tocsr()
     if isinstance(values, np.ma.MaskedArray):
-        return values.astype(np.float64).filled(np.nan)
+        return np.ma.filled(values.astype(np.float64), np.nan)
     array = np.asarray(values)
     return array if array.dtype.kind in "fiub" else in_memory(pd.DataFrame(array))
 

@@ -108,8 +108,11 @@ def read(
     >>> mdata = fscre.read(rna="rna.tsv.gz", protein="rppa.tsv")  # doctest: +SKIP
     >>> mdata = fscre.read("citeseq.h5mu", select={"cell_type": "B"})  # doctest: +SKIP
     """
-    given = {name: value for name, value in locals().items() if name in ReadOptions.__dataclass_fields__}
-    mdata = read_matched(path, rna, protein, ReadOptions(**given | {"select": select or {}}), InputRecord())
+    given: dict[str, Any] = {
+        name: value for name, value in locals().items() if name in ReadOptions.__dataclass_fields__
+    }
+    given["select"] = select or {}
+    mdata = read_matched(path, rna, protein, ReadOptions(**given), InputRecord())
     # Raised but not recorded, since it stops being true once the data is normalised.
     for modality in (find_rna(mdata), find_protein(mdata)):
         advise_on_scale(modality, modality.values(), InputRecord())
@@ -135,7 +138,8 @@ def read_matched(
     if paired and options.sample_type is None:
         record.note(f"{count(assays['rna'].n_obs, 'sample')} matched by name.")
     else:
-        match = match_samples(*(text_index(assay.obs_names) for assay in assays.values()), options.sample_type, record)  # type: ignore[call-arg,arg-type]
+        rna_names, protein_names = (text_index(assay.obs_names) for assay in assays.values())
+        match = match_samples(rna_names, protein_names, options.sample_type, record)
         assays["rna"] = merge_samples(assays["rna"], "rna", match.rna_rows, match.samples, record)
         assays["protein"] = merge_samples(assays["protein"], "protein", match.protein_rows, match.samples, record)
     obs = _annotations(list(assays.values()), options, record)

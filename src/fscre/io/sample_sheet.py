@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from operator import eq
 
 import numpy as np
 import pandas as pd
@@ -47,8 +48,10 @@ def sheet_annotations(source: str, samples: pd.Index, options: ReadOptions, reco
     record.note(f"{label} names samples in {headings[best]!r} and supplies {some(headings.delete(best), 10)}.")
     if absent := [name for name in samples if name not in lookups[best]]:
         record.warn(f"{label} does not list {count(len(absent), 'sample')} ({some(absent)}).")
-    sheet = sheet.astype({name: "Int64" for name in sheet.select_dtypes("int64")} if absent else {})
-    return sheet.reindex([lookups[best].get(name) for name in samples]).set_axis(samples)
+    sheet = sheet.astype(dict.fromkeys(sheet.select_dtypes("int64"), "Int64") if absent else {})
+    sheet = sheet.reindex([lookups[best].get(name) for name in samples]).set_axis(samples)
+    # Names that differ from the samples' own, such as those of patients, are worth keeping as groups.
+    return sheet.drop(columns=headings[best]) if all(map(eq, lookups[best], lookups[best].values())) else sheet
 
 
 def selected_rows(obs: pd.DataFrame, select: Mapping[str, tuple[str, ...]], record: InputRecord) -> np.ndarray:

@@ -1,0 +1,100 @@
+import json
+import subprocess
+import sys
+
+import click
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from fscre.cli import main
+from fscre.cli.inputs import input_options, load_inputs, load_rna, rna_options
+from fscre.io.normalization import expression_like
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "rna.csv").write_text("gene,A,B,C,D\nESR1|2099,1,2,3,4\nPGR|5241,5,6,7,8\n")
+    (tmp_path / "protein.tsv").write_text("id\tER\tPR\nC\t0.5\tNA\nA\t-1.5\t2.5\nE\t0.25\t1\n")
+    (tmp_path / "sheet.csv").write_text("sample,tissue\nA,Tumor\nC,Normal\n")
+
+
+PAIR = ["--rna", "rna.csv", "--protein", "protein.tsv"]
+
+
+def inspect(*arguments):
+    return CliRunner().invoke(main, ["inspect", *arguments])
+
+
+def loaded(decorator, load, arguments):
+    """What a command with these options loads, and the keywords that are left."""
+    command = click.command()(decorator(lambda **options: (load(options), options)))
+    return command.main(arguments, standalone_mode=False)
+
+
+def test_says_what_was_understood():
+    result = inspect(*PAIR)
+    assert result.exit_code == 0
+    for words in (
+        "rna.csv: orientation is samples in columns",
+        "protein.tsv: orientation is samples in rows",
+        "'ESR1' for 'ESR1|2099'",
+        "RNA scale: looks like raw counts",
+        "scaled to 10,000 counts",
+        "Protein missing values: 1 (16.7%)",
+        "2 samples matched",
+        "2 with only RNA ('B', 'D') and 1 with only protein ('E')",
+    ):
+        assert words in result.stdout
+
+
+def test_one_file_alone_and_the_example():
+    assert (
+        "Protein: 3 samples" in inspect("--protein", "protein.tsv", "--protein-orientation", "samples-in-rows").stdout
+    )
+    assert "Ready: 95 samples" in inspect("--example").stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ([], "four ways"),
+        (["--example", *PAIR], "four ways"),
+        (["absent.h5mu"], "does not exist"),
+        ([*PAIR, "--select", "tissue"], "COLUMN=VALUE"),
+        ([*PAIR, "--sample-type", "tumour"], "'primary'"),
+        ([*PAIR, "--encoding", "klingon"], "--encoding"),
+        ([*PAIR, "--layer", "counts"], "no layers"),
+    ],
+)
+def test_bad_input_exits_with_two(arguments, words):
+    result = inspect(*arguments)
+    assert result.exit_code == 2
+    assert words in result.stderr
+
+
+@pytest.mark.filterwarnings("ignore::fscre.FscreWarning")
+def test_inputs_are_normalised_unless_overruled():
+    inputs, left = loaded(
+        input_options, load_inputs, [*PAIR, "--sample-sheet", "sheet.csv", "--select", "tissue=Tumor"]
+    )
+    assert left == {}
+    assert set(inputs.checksums) == {"rna", "protein", "sample_sheet"}
+    assert json.loads(json.dumps(inputs.description)) == inputs.description
+    np.testing.assert_allclose(np.expm1(inputs.mdata["rna"].X), [[1e4 / 6, 5e4 / 6]])
+    inputs, _ = loaded(input_options, load_inputs, [*PAIR, "--normalize-rna", "none"])
+    assert inputs.mdata["rna"].X.tolist() == [[1, 5], [3, 7]]
+
+
+def test_rna_for_prediction_can_be_declared_ready():
+    adata, left = loaded(
+        rna_options, lambda options: load_rna(options, ["PGR"]), ["--rna", "rna.csv", "--normalize-rna", "none"]
+    )
+    assert left == {}
+    assert expression_like(adata, {"rna": {"method": "none", "scale": "log"}}).values[0].tolist() == [1, 5]
+
+
+def test_options_import_nothing_heavy():
+    code = "import sys, fscre.cli.inspect; print(sorted({'numpy', 'pandas', 'anndata'} & set(sys.modules)))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"
