@@ -78,6 +78,8 @@ ORDINARY = {
     "exponents": CLEAN.replace("0.001", "1E-03").replace("\t3\n", "\t+3.\n"),
     "header one short": CLEAN.removeprefix("gene\t"),
     "header one short, padded": CSV.removeprefix("gene,").replace("S3", "S3,"),
+    "names in the last column": joined([[*row[1:], row[0]] for row in ROWS]),
+    "dots left among decimal commas": CLEAN.replace("\t", ";").replace(".", ",").replace("7,75", "7.75"),
     "empty corner": CSV.removeprefix("gene"),
     "row numbers": joined([[number, *row] for number, row in zip(["", "1", "2", "3"], ROWS, strict=True)], ","),
     "header repeated": CLEAN.replace("PGR", "gene\tS1\tS2\tS3\nPGR"),
@@ -119,6 +121,10 @@ REFUSED = {
     "infinite": (CLEAN.replace("-2.25", "-Inf"), r"infinite .* 'ESR1' in sample 'S2'"),
     "word among numbers": (CLEAN.replace("6.125", "<LOD"), r"line 3 .* 'S3'.* '<LOD'.* --missing \(missing="),
     "mixed decimal marks": (CLEAN.replace("6.125", "6,12"), "'6,12'"),
+    "one column of decimal commas": (
+        CLEAN.replace("1.5", "1,5").replace("0.5", "0,5") + "AR\t1,5\t.5\t.5\nRB1\t2,5\t.5\t.5\n",
+        "'1,5'",
+    ),
     "decimals or thousands": ("gene\tS1\tS2\nESR1\t1,234\t12\nPGR\t7\t56,789\n", r"'1,234'.* --decimal"),
     "dots or thousands": ("gene;S1;S2\nESR1;1.234;12\nPGR;7;56.789\n", r"'1.234'.* --decimal"),
     "orientation": ("id,a,b\nc,1.5,2\nd,3,4.5\n", r"--rna-orientation samples-in-rows \(rna_orientation="),
@@ -163,6 +169,11 @@ def test_known_genes_orient_a_single_sample(write, text):
     assert read_rna(write(text), known_genes=["q", "r"]).to_df().to_dict("index") == {"new": {"p": 1.5, "q": 2.5}}
 
 
+def test_row_numbers_for_names_are_flagged(write):
+    with pytest.warns(FscreWarning, match="only row numbers"):
+        read_rna(write(",ESR1,PGR\n0,1.5,2.5\n1,3.5,4.5\n"))
+
+
 def test_firehose_needs_a_measure(write):
     path = write(
         "Hybridization REF\tA\tA\tB\tB\ngene\traw_count\tscaled\traw_count\tscaled\n"
@@ -191,7 +202,7 @@ def test_genes_that_are_zero_or_counted_stay_genes(write):
     counted = pd.DataFrame(
         rng.poisson(20, (10, 4)), [f"S{index}" for index in range(10)], ["ESR1", "A1", "PGR", "TP53"]
     )
-    for frame in (counted, np.log(counted).assign(ESR1=0)):
+    for frame in (counted, np.log(counted).assign(ESR1=0), np.log(counted).assign(ESR1=counted["ESR1"])):
         np.testing.assert_array_equal(read_rna(write(frame.to_csv())).X, frame)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import warnings
 from typing import TYPE_CHECKING, Any
 
@@ -27,10 +28,9 @@ def inspect(**options: Any) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FscreWarning)  # the record holds them, and they are printed last
         record = _inspect_one(given[0], options) if given in (["rna"], ["protein"]) else _inspect_both(options)
-    for line in record.lines:
-        click.echo(line)
-    for warning in record.warnings:
-        click.echo(f"Warning: {warning}")
+    text = "\n".join([*record.lines, *(f"Warning: {warning}" for warning in record.warnings)])
+    encoding = sys.stdout.encoding or "utf-8"  # which may lack the letters of some names
+    click.echo(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def _inspect_both(options: dict[str, Any]) -> InputRecord:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -9,9 +10,11 @@ import pandas as pd
 
 from fscre.io.grid import NUMBER, TEXT
 from fscre.io.headings import is_annotation
+from fscre.io.identifiers import names_known_gene
 
 # With fewer values than this, a run of whole numbers may be chance.
 _FEWEST_TO_JUDGE = 8
+_DECIMAL = re.compile(r"[+-]?\d+[.,]\d+")
 
 
 def find_annotations(
@@ -27,12 +30,13 @@ def find_annotations(
     is_text, is_number = kinds == TEXT, kinds == NUMBER
     # Rows without a single number go first, or in a short table they would make every column look like text.
     words_only = ~is_number[:, ~columns].any(axis=1)
-    rows |= words_only & (is_text[:, ~columns & is_number.any(axis=0)].sum(axis=1) > 1)
+    for row in np.flatnonzero(words_only & (is_text[:, ~columns & is_number.any(axis=0)].sum(axis=1) > 1)):
+        rows[row] |= not any(_DECIMAL.fullmatch(text_at(int(row), int(at))) for at in np.flatnonzero(is_text[row])[-5:])
     columns |= _wordy(is_text, is_number, numbers, rows, text_at)
     rows |= _wordy(is_text.T, is_number.T, numbers.T, columns, lambda column, row: text_at(row, column))
     fractional = np.isfinite(numbers) & (numbers != np.floor(numbers))
-    by_column = _numeric(numbers, fractional, rows, columns)
-    by_row = _numeric(numbers.T, fractional.T, columns | by_column, rows)
+    by_column = _numeric(numbers, fractional, rows, columns, column_names)
+    by_row = _numeric(numbers.T, fractional.T, columns | by_column, rows, row_names)
     guessed = [*np.array(column_names, object)[by_column], *np.array(row_names, object)[by_row]]
     return rows | by_row, columns | by_column, guessed
 
@@ -59,32 +63,36 @@ def _wordy(
     skipped_rows: np.ndarray,
     text_at: Callable[[int, int], str],
 ) -> np.ndarray:
-    """Columns that are mostly text, unless it is one word beside fractions: that is an odd spelling of missing."""
+    """Columns that are mostly text, unless that is an odd spelling of missing or numbers with the other mark."""
     rows = np.flatnonzero(~skipped_rows)
     n_text, n_numbers = is_text[rows].sum(axis=0), is_number[rows].sum(axis=0)
     # A lone word among a few values is a typing error, to be reported rather than dropped.
     wordy = (n_text > n_numbers) & ((n_text > 1) | (n_numbers == 0))
-    for column in np.flatnonzero(wordy & (n_numbers > 0)):
+    for column in np.flatnonzero(wordy):
         values = numbers[rows[is_number[rows, column]], column]
         words = {text_at(row, int(column)) for row in rows[is_text[rows, column]][:50]}
-        wordy[column] = len(words) > 1 or np.array_equal(values, np.floor(values))
+        odd_missing = len(words) == 1 and not np.array_equal(values, np.floor(values))
+        wordy[column] = not odd_missing and not all(map(_DECIMAL.fullmatch, words))
     return wordy
 
 
-def _numeric(numbers: np.ndarray, fractional: np.ndarray, skipped_rows: np.ndarray, known: np.ndarray) -> np.ndarray:
+def _numeric(
+    numbers: np.ndarray, fractional: np.ndarray, skipped_rows: np.ndarray, known: np.ndarray, names: Sequence[str]
+) -> np.ndarray:
     """Columns of numbers that annotate: those amid leading annotations, and whole numbers at the edge of fractions."""
     found = np.zeros(len(known), bool)
     rows = ~skipped_rows
     early = np.flatnonzero(known[: len(known) // 4])
     dense_enough = [end for n_known, end in enumerate(early, 1) if n_known >= 2 and n_known >= (end + 1) / 2]
     if dense_enough:
-        found[: dense_enough[-1]] = True
+        found[early[0] : dense_enough[-1]] = True
     if rows.sum() >= _FEWEST_TO_JUDGE:
         whole = ~fractional[rows].any(axis=0)
         edge = np.logical_and.accumulate(whole | known | found) | np.logical_and.accumulate((whole | known)[::-1])[::-1]
         varying = np.array([whole[column] and _varies(numbers[rows, column]) for column in range(len(known))], bool)
         if (~edge).sum() > (edge & ~known).sum() and not (varying & ~edge & ~known).any():
             found |= edge & varying
+    found[[column for column in np.flatnonzero(found) if names_known_gene(names[column])]] = False
     return found & ~known
 
 

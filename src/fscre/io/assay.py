@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from copy import deepcopy
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -55,14 +54,12 @@ def assay_of_modality(modality: Modality, data: AnnData | MuData, *, copy: bool)
     if isinstance(data, MuData):
         obs = _with_shared_columns(obs, data)
     with quiet_libraries():
-        assay = AnnData(modality.values(), obs=obs, var=modality.var)
+        assay = AnnData(modality.values(copy=copy), obs=obs, var=modality.var)
         for name, layer in holder.layers.items() if is_whole else ():
             if name is not None and name != modality.layer:
-                assay.layers[name] = as_float(layer, None, modality.columns)
+                assay.layers[name] = as_float(layer, None, modality.columns, copy=copy)
         if is_whole and (modality.role == "rna" or modality.columns is None):
-            _carry_embeddings(holder, assay, slice(None))
-        if copy:
-            assay = assay.copy()
+            _carry_embeddings(holder, assay, np.arange(holder.n_obs))
     if isinstance(data, MuData):
         assay.uns = deepcopy(dict(holder.uns))
     assay.uns.pop(STEPS_KEY, None)
@@ -149,7 +146,7 @@ def _refuse_unlike_repeats(assay: AnnData, role: str, repeats: dict[int, list[in
                 )
 
 
-def _carry_embeddings(source: AnnData, target: AnnData, rows: Any) -> None:
+def _carry_embeddings(source: AnnData, target: AnnData, rows: np.ndarray) -> None:
     for name, entry in source.obsm.items():
         if isinstance(entry, pd.DataFrame):
             target.obsm[name] = entry.iloc[rows].set_axis(target.obs_names)

@@ -44,7 +44,12 @@ def read_container(path: Path, kind: str, label: str) -> AnnData | MuData:
 def quiet_libraries() -> Iterator[None]:
     """Without anndata's and mudata's remarks on repeated names, which fscre reports itself, and on their future."""
     with warnings.catch_warnings():
-        for category in (FutureWarning, PendingDeprecationWarning, anndata.ImplicitModificationWarning):
+        for category in (
+            FutureWarning,
+            DeprecationWarning,
+            PendingDeprecationWarning,
+            anndata.ImplicitModificationWarning,
+        ):
             warnings.simplefilter("ignore", category)
         warnings.filterwarnings("ignore", ".*(names are not unique|names are intersecting|[Dd]uplicated (obs|var))")
         yield

@@ -165,7 +165,11 @@ def _respelled(cells: pa.Array, decimal: str, grouped: bool) -> pa.Array:
     cells = pc.if_else(_matches(cells, _SPACED), pc.replace_substring_regex(cells, r"[^\d.,+-]", ""), cells)
     if grouped:
         cells = pc.if_else(_matches(cells, _grouped(group, decimal)), pc.replace_substring(cells, group, ""), cells)
-    return cells if decimal == "." else pc.replace_substring(pc.replace_substring(cells, ".", "dot"), ",", ".")
+    if decimal == ".":
+        return cells
+    # A spreadsheet leaves the dots in cells that it took for text. Only those that may group thousands are in doubt.
+    cells = pc.if_else(_matches(cells, _grouped(".", ",")), pc.replace_substring(cells, ".", "?"), cells)
+    return pc.replace_substring(cells, ",", ".")
 
 
 def _matches(cells: pa.Array, pattern: str) -> np.ndarray:

@@ -22,7 +22,7 @@ _ANNOTATIONS = re.compile(
     r"|(gene|effective|transcript|sequence|exon)?length|(protein)?mw|molweightkda|(unique|razor)?peptides|numberpsm"
     r"|referenceintensity|maxpepprob|basemean|log2?(fc|foldchange)|pval(ue)?|qval(ue)?|padj|fdr"
     r"|setid|(tmt)?(batch|plate|plex|lane)(id|no|number)?|replicate|group|cluster|cohort|condition|timepoint"
-    r"|(sample|cancer|tumou?r|tissue|cell)type|subtype|age(at.+|years)?|sex|gender|stage|grade|bmi|year|date"
+    r"|(sample|cancer|tumou?r|tissue|cell)type|tissue|subtype|age(at.+|years)?|sex|gender|stage|grade|bmi|year|date"
     r"|(tumou?r)?purity|ploidy|rin|(os|pfs|dfs|pfi|dss)(time|months|days|status|event)|vitalstatus|survival(time|months|days|status)?|daysto.+"
     r"|ncounts?(rna|adt)?|nfeatures?(rna|adt)?|ngenes|totalcounts|percentmi?to?|librarysize"
     r"|(grand)?totals?|sum|mean|average|median"

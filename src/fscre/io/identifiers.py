@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import gzip
 import re
 from collections import Counter
 from collections.abc import Iterable
+from functools import cache
+from importlib.resources import files
 from typing import Any
 
 import pandas as pd
@@ -102,3 +105,16 @@ def identifier_kind(names: pd.Index) -> str | None:
 def spreadsheet_dates(names: pd.Index) -> list[str]:
     """Names such as `1-Mar`, which a spreadsheet made of symbols such as MARCH1."""
     return [name for name in names.unique() if _DATE.fullmatch(name)]
+
+
+def names_known_gene(name: str) -> bool:
+    """Whether the name is, or starts with, a well-known symbol. Most genes are not well known."""
+    return re.split(r"[|_ ]", symbol_in(name))[0].upper() in _well_known_symbols()
+
+
+@cache
+def _well_known_symbols() -> frozenset[str]:
+    """The Hallmark genes, without symbols such as C2, F3 and PC that are as likely to name samples."""
+    text = gzip.decompress(files("fscre").joinpath("datasets", "data", "hallmark.gmt.gz").read_bytes()).decode()
+    symbols = {symbol.upper() for line in text.splitlines() for symbol in line.split("\t")[2:]}
+    return frozenset(symbol for symbol in symbols if not re.fullmatch(r"[A-Z]\d*|(?!CD|TP|IL)[A-Z]{2}\d*", symbol))

@@ -16,6 +16,8 @@ from fscre.io.identifiers import plain, text_index, unique_names
 from fscre.io.options import SAMPLES_IN_COLUMNS, ReadOptions, option
 from fscre.io.record import InputRecord, count, some
 
+_ROW_NUMBER_HEADINGS = ("", "unnamed0", "x", "no", "row", "index")
+
 
 @dataclass(frozen=True)
 class Table:
@@ -89,32 +91,45 @@ def _gct_table(grid: Grid, options: ReadOptions, record: InputRecord) -> Table:
 
 def _without_names(grid: Grid, body: Body, record: InputRecord) -> tuple[Body, int, str]:
     """Take out the column that names the rows: the first, unless that is a row number, a grouping or a measurement."""
-
-    def distinct_text(position: int) -> bool:
-        column = body.columns[position]
-        if names_something(body.headings[position]):
-            return True
-        is_text = (grid.kinds[body.rows, column] == TEXT).mean() > 0.5
-        return bool(is_text and len(set(grid.column(column, body.rows))) > 0.9 * len(body.rows))
-
     first, heading = grid.numbers[body.rows, body.columns[0]], body.headings[0]
     cells = grid.column(body.columns[0], body.rows)
-    unnamed = plain(heading) in ("", "unnamed0", "x", "no", "row", "index")
-    numbered = unnamed and all(cell.isdecimal() and str(int(cell)) == cell for cell in cells)
-    measured = not names_something(heading) and (np.isfinite(first) & (first != np.floor(first))).mean() > 0.5
-    grouping = not names_something(heading) and (len(set(cells)) <= len(cells) / 2 or is_annotation(heading))
+    numbered = plain(heading) in _ROW_NUMBER_HEADINGS and _are_row_numbers(cells)
     position = 0
     if numbered:
-        position = 1 if len(body.columns) > 2 and distinct_text(1) else 0
-    elif measured or grouping:
-        position = next(filter(distinct_text, range(1, len(body.columns))), 0)
-    if measured and not position and heading:
-        raise InputError(f"{grid.label} has no column of names, and samples are never matched by position. Add one.")
+        position = 1 if len(body.columns) > 2 and _could_name_rows(grid, body, 1) else 0
+        if not position and len(cells) > 1 and int(cells[-1]) <= len(cells):
+            record.warn(f"{grid.label} has only row numbers for names. They are matched as names: make sure they are.")
+    elif heading and not names_something(heading):
+        no_names = (np.isfinite(first) & (first != np.floor(first))).mean() > 0.5 or is_annotation(heading)
+        others = range(1, len(body.columns))
+        if no_names or np.isfinite(first).mean() > 0.5 or len(set(cells)) <= len(cells) / 2:
+            headed = (other for other in others if names_something(body.headings[other]))
+            position = next(headed, 0) or next((other for other in others if _could_name_rows(grid, body, other)), 0)
+        if no_names and not position:
+            raise InputError(
+                f"{grid.label} has no column of names, and samples are never matched by position. Add one."
+            )
     if position:
         record.note(f"{grid.label}: the names of rows are in the column {body.headings[position]!r}.")
     kept = [index for index in range(1 if numbered else 0, len(body.columns)) if index != position]
     rest = Body(body.rows, body.columns[kept], [body.headings[index] for index in kept])
     return rest, int(body.columns[position]), body.headings[position]
+
+
+def _are_row_numbers(cells: list[str]) -> bool:
+    """As pandas and R write them, perhaps with gaps where rows were filtered out."""
+    if not all(cell.isdecimal() and len(cell) < 9 and str(int(cell)) == cell for cell in cells):
+        return False
+    numbers = np.array(cells, dtype=np.int64)
+    return bool((np.diff(numbers) > 0).all() and numbers[-1] <= 10 * len(numbers))
+
+
+def _could_name_rows(grid: Grid, body: Body, position: int) -> bool:
+    if names_something(body.headings[position]):
+        return True
+    column = body.columns[position]
+    is_text = (grid.kinds[body.rows, column] == TEXT).mean() > 0.5
+    return bool(is_text and len(set(grid.column(column, body.rows))) > 0.9 * len(body.rows))
 
 
 def _one_measure(grid: Grid, body: Body, options: ReadOptions, record: InputRecord) -> tuple[Body, bool]:

@@ -35,18 +35,20 @@ def in_memory(values: Any) -> Any:
     return array if array.dtype.kind in "fiub" else in_memory(pd.DataFrame(array))
 
 
-def as_float(values: Any, rows: np.ndarray | None = None, columns: np.ndarray | None = None) -> Matrix:
-    """The rows and columns at these positions (`None` is all), in at most one copy. It may share the input's memory."""
+def as_float(
+    values: Any, rows: np.ndarray | None = None, columns: np.ndarray | None = None, *, copy: bool = False
+) -> Matrix:
+    """The rows and columns at these positions (`None` is all), in at most one copy; with `copy`, in exactly one."""
     values = in_memory(values)
     rows, columns = _unless_all(rows, values.shape[0]), _unless_all(columns, values.shape[1])
     dtype = _float_type(values)
     if sparse.issparse(values):
-        if rows is None and columns is None and values.format == "csr" and values.has_canonical_format:
+        if not copy and rows is None and columns is None and values.format == "csr" and values.has_canonical_format:
             data = values.data.astype(dtype, copy=False)
             return sparse.csr_matrix((data, values.indices, values.indptr), shape=values.shape)
         return _gather_sparse(values, rows, columns, dtype)
     if rows is None and columns is None:
-        return values.astype(dtype, copy=False)
+        return values.astype(dtype, copy=copy)
     rows = np.arange(values.shape[0]) if rows is None else rows
     result = np.empty((len(rows), values.shape[1] if columns is None else len(columns)), dtype)
     for block in row_blocks(len(rows), len(rows) * values.shape[1]):

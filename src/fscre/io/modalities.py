@@ -61,11 +61,13 @@ class Modality:
         var = pd.DataFrame(self.holder.var if self.columns is None else self.holder.var.iloc[self.columns], copy=True)
         return var.set_axis(text_index(var.index))
 
-    def values(self, rows: np.ndarray | None = None, features: np.ndarray | None = None) -> Matrix:
+    def values(
+        self, rows: np.ndarray | None = None, features: np.ndarray | None = None, *, copy: bool = False
+    ) -> Matrix:
         """The values as floats, at these positions among the modality's own rows and features."""
         if self.columns is not None:
             features = self.columns if features is None else self.columns[features]
-        return as_float(_loaded(self), rows, features)
+        return as_float(_loaded(self), rows, features, copy=copy)
 
 
 def find_rna(data: Any, rna_mod: str = RNA_MOD, layer: str | None = None) -> Modality:

@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import gzip
 import re
 from collections.abc import Collection
-from functools import cache
-from importlib.resources import files
 from itertools import product
 
 import pandas as pd
 
 from fscre.errors import InputError
 from fscre.io.headings import names_features, names_samples
-from fscre.io.identifiers import identifier_kind, plain, symbol_in
+from fscre.io.identifiers import identifier_kind, names_known_gene, plain, symbol_in
 from fscre.io.layout import Table
 from fscre.io.options import ORIENTATIONS, SAMPLES_IN_COLUMNS, SAMPLES_IN_ROWS, option
 from fscre.io.record import some
@@ -114,20 +111,10 @@ def _feature_share(names: pd.Index) -> float:
     # Samples are called by numbers too, and by codes such as P10001 that pass for UniProt ids.
     if identifier_kind(names) in ("Ensembl ids", "RefSeq ids", "probe ids"):
         return 1
-    seen, symbols = names[:: max(1, len(names) // 2000)], _well_known_symbols()
-    hits = sum(
-        bool(_FEATURE.fullmatch(name)) or re.split(r"[|_ ]", symbol_in(name))[0].upper() in symbols for name in seen
-    )
+    seen = names[:: max(1, len(names) // 2000)]
+    hits = sum(bool(_FEATURE.fullmatch(name)) or names_known_gene(name) for name in seen)
     # A cell line or two may bear a gene's name.
     return hits / len(seen) if hits > 2 or hits >= len(seen) / 2 else 0
-
-
-@cache
-def _well_known_symbols() -> frozenset[str]:
-    """The Hallmark genes, without symbols such as C2, F3 and PC1 that are as likely to name samples."""
-    text = gzip.decompress(files("fscre").joinpath("datasets", "data", "hallmark.gmt.gz").read_bytes()).decode()
-    symbols = {symbol.upper() for line in text.splitlines() for symbol in line.split("\t")[2:]}
-    return frozenset(symbol for symbol in symbols if not re.fullmatch(r"[A-Z]\d*|(?!CD|TP|IL)[A-Z]{2}\d*", symbol))
 
 
 def _names_in_words(side: Table | pd.Index) -> str:
