@@ -3,7 +3,6 @@ name: TCGA breast carcinoma, RNA-seq and RPPA
 description: >-
   Genome-wide RNA-seq (log2 RSEM) and reverse-phase protein arrays of TCGA BRCA, from the UCSC Xena TCGA hub.
   This is the cohort of the paper's study, but Xena's release of it, so the sample count differs from the paper's 882.
-  Give -t with the name that `fscre inspect` or an unknown-target message shows for ER-alpha.
 licence: TCGA open-access data. Check the terms of TCGA and UCSC Xena before passing the files on.
 citation: The Cancer Genome Atlas Network, Nature 490:61, 2012.
 untried: >-

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fscre.io.grid import NUMBER, TEXT
-from fscre.io.headings import is_annotation
+from fscre.io.headings import is_annotation, names_something
 from fscre.io.identifiers import names_known_gene
 
 # With fewer values than this, a run of whole numbers may be chance.
@@ -30,6 +30,7 @@ def find_annotations(
     is_text, is_number = kinds == TEXT, kinds == NUMBER
     # Rows without a single number go first, or in a short table they would make every column look like text.
     words_only = ~is_number[:, ~columns].any(axis=1)
+    rows[[row for row in np.flatnonzero(words_only).tolist() if names_something(row_names[row])]] = True
     for row in np.flatnonzero(words_only & (is_text[:, ~columns & is_number.any(axis=0)].sum(axis=1) > 1)):
         rows[row] |= not any(_DECIMAL.fullmatch(text_at(int(row), int(at))) for at in np.flatnonzero(is_text[row])[-5:])
     columns |= _wordy(is_text, is_number, numbers, rows, text_at)
@@ -92,7 +93,7 @@ def _numeric(
         varying = np.array([whole[column] and _varies(numbers[rows, column]) for column in range(len(known))], bool)
         if (~edge).sum() > (edge & ~known).sum() and not (varying & ~edge & ~known).any():
             found |= edge & varying
-    found[[column for column in np.flatnonzero(found) if names_known_gene(names[column])]] = False
+    found[[column for column in np.flatnonzero(found).tolist() if names_known_gene(names[column])]] = False
     return found & ~known
 
 

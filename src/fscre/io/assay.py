@@ -52,7 +52,7 @@ def assay_of_modality(modality: Modality, data: AnnData | MuData, *, copy: bool)
     holder, is_whole = modality.holder, modality.obsm_key is None
     obs = pd.DataFrame(holder.obs, copy=True).set_axis(modality.samples)
     if isinstance(data, MuData):
-        obs = _with_shared_columns(obs, data)
+        obs = _with_shared_columns(obs, data, replace=modality.role == "rna")
     with quiet_libraries():
         assay = AnnData(modality.values(copy=copy), obs=obs, var=modality.var)
         for name, layer in holder.layers.items() if is_whole else ():
@@ -156,7 +156,7 @@ def _carry_embeddings(source: AnnData, target: AnnData, rows: np.ndarray) -> Non
         target.obsp[name] = in_memory(entry)[rows][:, rows]
 
 
-def _with_shared_columns(obs: pd.DataFrame, data: MuData) -> pd.DataFrame:
+def _with_shared_columns(obs: pd.DataFrame, data: MuData, *, replace: bool) -> pd.DataFrame:
     """Add the MuData's own columns, but not the prefixed copies that mudata 0.3 makes of the modalities'."""
     copies = {f"{name}:{column}" for name, holder in data.mod.items() for column in holder.obs.columns}
     shared = pd.DataFrame(data.obs).set_axis(text_index(data.obs_names))
@@ -165,7 +165,8 @@ def _with_shared_columns(obs: pd.DataFrame, data: MuData) -> pd.DataFrame:
             return obs
         shared = shared.reindex(obs.index)
     for column in shared.columns.difference(list(copies), sort=False):
-        obs[column] = shared[column].copy()
+        if replace or column not in obs:
+            obs[column] = shared[column].copy()
     return obs
 
 

@@ -42,7 +42,7 @@ def read_container(path: Path, kind: str, label: str) -> AnnData | MuData:
 
 @contextmanager
 def quiet_libraries() -> Iterator[None]:
-    """Without anndata's and mudata's remarks on repeated names, which fscre reports itself, and on their future."""
+    """Without the libraries' remarks on repeated names, which fscre reports itself, and on their own future."""
     with warnings.catch_warnings():
         for category in (
             FutureWarning,

@@ -66,8 +66,8 @@ def survey(path: Path, label: str, encoding: str | None) -> str:
 @contextmanager
 def delimited_rows(path: Path, label: str, encoding: str) -> Iterator[tuple[str, Iterator[list[str]]]]:
     """The separator, and one list of cells for each row."""
-    with decompressed(path) as stream:
-        lines = _clean_lines(io.TextIOWrapper(stream, encoding, errors="replace", newline=None))  # type: ignore[type-var]
+    with decompressed(path) as stream, io.TextIOWrapper(stream, encoding, errors="replace") as text:
+        lines = _clean_lines(text)
         head, size = [], 0
         for line in lines:
             head.append(line)

@@ -13,6 +13,8 @@ from fscre.io.grid import EMPTY, NUMBER, TEXT, Grid
 from fscre.io.headings import names_something
 from fscre.io.record import InputRecord, count, some
 
+_COMMENT_MARKS = ("#", "!")  # the second is that of GEO
+
 
 @dataclass(frozen=True)
 class Body:
@@ -35,7 +37,7 @@ def find_body(grid: Grid, record: InputRecord) -> Body:
     extents = grid.extents()
     rows = np.flatnonzero(extents)
     left = int((grid.kinds != EMPTY).any(axis=0).argmax())
-    remarks = np.char.startswith(np.array([cell[:1] for cell in grid.column(left, rows)]), "#")
+    remarks = np.array([cell.startswith(_COMMENT_MARKS) for cell in grid.column(left, rows)])
     has_numbers = (grid.kinds[:, left + 1 :] == NUMBER).any(axis=1)
     width = _commonest(
         extents[rows[has_numbers[rows] & ~remarks]] if has_numbers[rows[~remarks]].any() else extents[rows]
@@ -82,6 +84,8 @@ def _header_position(
             continue
         if is_title and not before_values and not (filled == 1 and not grid.cell(row, left)):
             continue
+        if _stands_above_header(grid.row(row)[left:width], grid.row(following)[left:width]):
+            continue
         kinds = grid.kinds[row, left + 1 :]
         fractions = (grid.numbers[row, left + 1 :][kinds == NUMBER] % 1 != 0).sum()
         if fractions > len(kinds) / 2 and not (kinds == TEXT).any() and not _starts_header(grid.cell(row, left)):
@@ -91,6 +95,13 @@ def _header_position(
         f"{grid.label} has no header row with values below it; it starts with {some(grid.row(rows[0]), 3)}. "
         "A table needs one row and one column of names, and every row as wide as the header."
     )
+
+
+def _stands_above_header(cells: list[str], below: list[str]) -> bool:
+    """A title that its commas split as wide as the table, or a band of groups over the samples' own names."""
+    if names_something(cells[0]) or not names_something(below[0]) or len(set(below)) < len(below):
+        return False
+    return " " in cells[0] or len(set(cells)) < len(cells)
 
 
 def _starts_header(cell: str) -> bool:
@@ -110,7 +121,7 @@ def _footnotes(grid: Grid, rows: np.ndarray, extents: np.ndarray, left: int, wid
     for position in reversed(range(len(rows))):
         row = rows[position]
         short = extents[row] == left + 1 or (extents[row] < width / 2 and not (grid.kinds[row] == NUMBER).any())
-        if not (short and (" " in grid.cell(row, left) or grid.cell(row, left).startswith("!"))):
+        if not (short and " " in grid.cell(row, left)):
             break
         found[position] = True
     return found
