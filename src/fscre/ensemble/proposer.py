@@ -29,7 +29,7 @@ def correlate(unit_columns: np.ndarray, vector: np.ndarray, out: np.ndarray) -> 
 
 @kernel
 def equiangular(unit_columns: np.ndarray, members: np.ndarray, signs: np.ndarray, direction: np.ndarray) -> float:
-    """Return α and write a, each predictor's correlation with the members' equiangular vector. α is 0 if none exists."""
+    """Return α and write a, each predictor's correlation with the members' equiangular vector. α is 0 for none."""
     size, n_rows = len(members), unit_columns.shape[1]
     # Cholesky factor of R_SS + ridge·I, with the forward substitution of the signs carried along.
     factor, weights = np.zeros((size, size)), np.zeros(size)

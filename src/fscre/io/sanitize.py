@@ -33,6 +33,11 @@ def make_writable(data: Any, record: InputRecord | None = None) -> None:
         )
 
 
+def writable_keys(names: list[str]) -> pd.Index:
+    """The names as `make_writable` would spell them as keys or column names."""
+    return _Mender().keys(names)
+
+
 class _Mender:
     def __init__(self) -> None:
         self.changes: dict[str, None] = {}  # an ordered set

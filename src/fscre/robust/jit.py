@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import hashlib
+import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 from fscre.caches import first_writable, user_cache_folder
 
@@ -48,3 +50,22 @@ def kernel(function: Function) -> Function:
         return cast(Function, compiler(function))
     finally:
         numba.config.CACHE_DIR = previous
+
+
+class _CompilationNotice(event.Listener):
+    """Says once why the first run pauses. numba raises this event only for code that it did not find on disk."""
+
+    said = False
+
+    def on_start(self, compilation: Any) -> None:
+        if not self.said and compilation.data["dispatcher"].py_func.__module__.startswith("fscre."):
+            self.said = True
+            print(
+                "fscre: compiling its numerical kernels; this takes under a minute and happens once.", file=sys.stderr
+            )
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompilationNotice())

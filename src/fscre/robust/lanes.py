@@ -149,10 +149,8 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> tupl
     """Pointer to `array[index]`, and whether that is a row of lanes rather than one float."""
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, arguments[0])
-    if isinstance(index_type, types.BaseTuple):
-        indices = cgutils.unpack_tuple(builder, arguments[1])
-    else:
-        indices = [arguments[1]]
+    is_tuple = isinstance(index_type, types.BaseTuple)
+    indices = cgutils.unpack_tuple(builder, arguments[1]) if is_tuple else [arguments[1]]
     offset = indices[0]
     for length, index in zip(cgutils.unpack_tuple(builder, array.shape)[1:], indices[1:], strict=False):
         offset = builder.add(builder.mul(offset, length), index)

@@ -1,0 +1,108 @@
+"""The default method, from cleaned and screened genes on. `docs/method.md` says what each departure buys."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from fscre.ensemble.arbiter import assign_folds, make_arbiter
+from fscre.ensemble.competition import select_predictors
+from fscre.ensemble.options import EnsembleOptions
+from fscre.robust.fences import find_fences
+from fscre.robust.scales import location_scale, unit_length
+
+_N_LEADERS = 10  # the genes most correlated with the protein, which speak for the RNA as a whole
+_SCREENING_CLIP = 3.0
+_EXTREME = 2.5
+_RESPONSE_CAP = 4.0
+_REFIT_PENALTY = 600.0  # the ridge penalty per sample is this over n, so the refit matters only with many samples
+_MOST_SHRINKAGE = 0.5
+_MOST_OWN_WEIGHT = 0.6
+
+
+class AdaptiveFit(NamedTuple):
+    """Coefficients on the standardised genes and own transcripts, in the protein's units."""
+
+    sets: list[np.ndarray]
+    coef: np.ndarray
+    own_coef: np.ndarray
+    intercept: float
+    own_weight: float
+
+
+def clip_for_screening(y: np.ndarray) -> np.ndarray:
+    """`y` with its tails drawn in, which keeps a second mode on its side of the centre."""
+    mean, sd, _, _ = find_fences(y[None])
+    return y.clip(mean - _SCREENING_CLIP * sd, mean + _SCREENING_CLIP * sd)
+
+
+def fit_adaptive(
+    genes: np.ndarray, own: np.ndarray, y: np.ndarray, n_candidates: int, n_models: int, rng: np.random.Generator
+) -> AdaptiveFit:
+    """Fit to `genes`, screened from `n_candidates`, and `own` transcripts; both have mean 0 and mean square 1."""
+    n_rows = len(y)
+    response = _clean_response(y, genes)
+    centre, spread = response.mean(), response.std()
+    response = (response - centre) / spread
+
+    options = EnsembleOptions(n_models=n_models, cv_fit="ls", cv_loss="mse")
+    folds = assign_folds(options.cv_folds, n_rows, rng)
+    arbiter = make_arbiter(np.vstack([genes, response])[None], folds, options.cv_fit, options.cv_loss)
+    root = np.sqrt(n_rows)
+    sets = select_predictors(genes / root, response / root, np.ones(len(genes), dtype=bool), arbiter, options)
+
+    correlations = np.abs(genes @ response) / n_rows
+    chosen = np.concatenate(sets)
+    coef = np.zeros(len(genes))
+    coef[chosen] = _average_and_refit(genes[chosen], response, sets) * _trust(correlations, n_candidates, n_rows)
+    own_coef, own_weight = _own_member(own, response, correlations.max())
+    return AdaptiveFit(sets, spread * (1 - own_weight) * coef, spread * own_weight * own_coef, centre, own_weight)
+
+
+def _clean_response(y: np.ndarray, genes: np.ndarray) -> np.ndarray:
+    """Let an extreme protein value go only as far as the leading genes of that sample bear it out."""
+    location, scale = location_scale(y[None])
+    if scale[0] == 0:
+        return clip_for_screening(y)
+    z = (y - location) / scale
+    extreme = np.abs(z) > _EXTREME
+    if not extreme.any():
+        return y
+    covariance = genes @ z.clip(-1.5, 1.5)
+    leaders = np.argsort(-np.abs(covariance))[:_N_LEADERS]
+    evidence = np.sign(covariance[leaders]) @ genes[leaders]
+    evidence = (evidence - evidence[~extreme].mean()) / max(evidence[~extreme].std(), 1e-12)
+    # Half an sd of evidence allows nothing, and each further sd allows four of the protein's.
+    allowed = 4 * (evidence * np.sign(z) - 0.5).clip(0)
+    z = np.where(extreme, z.clip(-allowed, allowed), z)
+    return location + scale * z.clip(z.mean() - _RESPONSE_CAP * z.std(), z.mean() + _RESPONSE_CAP * z.std())
+
+
+def _average_and_refit(chosen: np.ndarray, response: np.ndarray, sets: list[np.ndarray]) -> np.ndarray:
+    """The mean of the sub-models' least-squares fits, plus a joint ridge fit to what that mean leaves."""
+    n_rows, identity = len(response), np.eye(len(chosen))
+    gram, cross = chosen @ chosen.T / n_rows, chosen @ response / n_rows
+    model_of = np.repeat(np.arange(len(sets)), [len(members) for members in sets])
+    average = np.linalg.solve(gram * (model_of[:, None] == model_of) + 1e-8 * identity, cross)
+    average /= max(len(np.unique(model_of)), 1)
+    return average + np.linalg.solve(gram + _REFIT_PENALTY / n_rows * identity, cross - gram @ average)
+
+
+def _trust(correlations: np.ndarray, n_candidates: int, n_rows: int) -> float:
+    """A factor that shrinks the ensemble when its leading genes are no better than the luckiest of pure noise."""
+    leading = np.sort(correlations)[-_N_LEADERS:]
+    observed = np.arctanh(leading.clip(1e-9, 0.999)).mean()
+    by_chance = -ndtri(0.25 * len(leading) / n_candidates) / np.sqrt(n_rows - 3)
+    return float(1 - _MOST_SHRINKAGE * min(by_chance / observed, 1) ** 4)
+
+
+def _own_member(own: np.ndarray, response: np.ndarray, best_correlation: float) -> tuple[np.ndarray, float]:
+    """The fit on the own transcripts, and its weight: the nearer it comes to the best screened gene, the more."""
+    if not len(own):
+        return np.zeros(0), 0.0
+    n_rows = len(response)
+    coef = np.linalg.solve(own @ own.T / n_rows + 0.05 * np.eye(len(own)), own @ response / n_rows)
+    correlation = unit_length((coef @ own)[None])[0] @ response / np.sqrt(n_rows)
+    return coef, float(_MOST_OWN_WEIGHT * min(correlation / max(best_correlation, 1e-12), 1))

@@ -1,0 +1,93 @@
+"""Marginal screening of all genes on one protein's training rows."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fscre.robust.jit import kernel
+
+_BLOCK = 512  # genes whose running sums stay in the fastest cache
+
+
+class Screened(NamedTuple):
+    passed: np.ndarray  # for every gene, whether it passed the filter
+    best: np.ndarray  # the kept genes, the most correlated first
+
+
+def screen(values: np.ndarray, rows: np.ndarray, y: np.ndarray, n_keep: int, min_variance: float) -> Screened:
+    """Keep the genes with the largest absolute Pearson correlation with `y`, on `rows` of float32 samples × genes.
+
+    A gene passes the filter if it has a value in at least half of the rows, and a variance above `min_variance`.
+    Each protein gets a pass of its own, not a column in a shared product, so rounding cannot depend on the others.
+    """
+    strength = np.empty(values.shape[1])
+    _correlation_sizes(values, rows, y - y.mean(), min_variance, strength)
+    passed = strength >= 0
+    floor = np.partition(strength, -n_keep)[-n_keep] if n_keep < len(strength) else 0
+    candidates = np.flatnonzero(strength >= max(floor, 0))
+    return Screened(passed, candidates[np.argsort(-strength[candidates], kind="stable")[:n_keep]])
+
+
+@kernel
+def _correlation_sizes(
+    values: np.ndarray, rows: np.ndarray, y: np.ndarray, min_variance: float, strength: np.ndarray
+) -> None:
+    """|correlation| times the length of `y`, or −1 for a gene that fails the filter."""
+    total, squares, cross = np.zeros(_BLOCK), np.zeros(_BLOCK), np.zeros(_BLOCK)
+    last = len(rows) - 1
+    for start in range(0, values.shape[1], _BLOCK):
+        genes = slice(start, start + _BLOCK)
+        width = min(_BLOCK, values.shape[1] - start)
+        for gene in range(width):
+            total[gene] = squares[gene] = cross[gene] = 0.0
+        # Four rows at a time; past the end, a row repeats with the weight 0.
+        for i in range(0, len(rows), 4):
+            j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+            xi, xj, xk, xm = (
+                values[rows[i]][genes],
+                values[rows[j]][genes],
+                values[rows[k]][genes],
+                values[rows[m]][genes],
+            )
+            wj, wk, wm = float(j - i), float(k - j), float(m - k)
+            yi, yj, yk, ym = y[i], y[j], y[k], y[m]
+            for gene in range(width):
+                a, b, c, d = np.float64(xi[gene]), wj * xj[gene], wk * xk[gene], wm * xm[gene]
+                total[gene] += a + b + c + d
+                squares[gene] += a * a + b * b + c * c + d * d
+                cross[gene] += a * yi + b * yj + c * yk + d * ym
+        any_missing, out = False, strength[genes]
+        for gene in range(width):
+            any_missing |= total[gene] != total[gene]
+            out[gene] = _size(len(rows), total[gene], squares[gene], cross[gene], min_variance)
+        for gene in range(width if any_missing else 0):
+            if total[gene] != total[gene]:
+                out[gene] = _size_with_missing(values, start + gene, rows, y, min_variance)
+
+
+@kernel
+def _size(count: int, total: float, squares: float, cross: float, min_variance: float) -> float:
+    variation = squares - total * total / count
+    return abs(cross) / math.sqrt(variation) if variation > max(min_variance * (count - 1), 1e-13 * squares) else -1.0
+
+
+@kernel
+def _size_with_missing(values: np.ndarray, gene: int, rows: np.ndarray, y: np.ndarray, min_variance: float) -> float:
+    """As if the missing cells held the gene's mean."""
+    count, total, squares, cross, y_total = 0, 0.0, 0.0, 0.0, 0.0
+    for i in range(len(rows)):
+        x = np.float64(values[rows[i], gene])
+        if x == x:
+            count, total, squares, cross, y_total = (
+                count + 1,
+                total + x,
+                squares + x * x,
+                cross + x * y[i],
+                y_total + y[i],
+            )
+    if 2 * count < len(rows):
+        return -1.0
+    return _size(count, total, squares, cross - total * y_total / count, min_variance)

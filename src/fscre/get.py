@@ -1,0 +1,142 @@
+"""Results as tidy DataFrames. Each is a copy, and each function takes the `key` that `tl` stored it under."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from fscre.errors import InputError
+from fscre.io.model import Model
+from fscre.io.results import STEPS, has_step, load_settings, load_step
+from fscre.study.enrichment import Enrichment
+from fscre.study.final import FinalFit
+from fscre.study.settings import DEFAULT_KEY
+from fscre.study.stability import Stability
+from fscre.study.tables import with_plain_text
+from fscre.study.tally import HALF_WIDTHS
+from fscre.study.targets import find_proteins
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+    from mudata import MuData
+
+__all__ = [
+    "coefficients",
+    "enrichment",
+    "flagged_cells",
+    "gene_pairs",
+    "held_out",
+    "metrics",
+    "model",
+    "sample_quality",
+    "selection",
+    "settings",
+    "summary",
+]
+_Proteins = str | Iterable[str] | None
+
+
+def summary(data: MuData | AnnData, proteins: _Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
+    """One row per protein: its `status`, its mean held-out accuracy, and that of each baseline.
+
+    `pvalue` tests the accuracy against chance, and `above_chance` is whether it is at most 0.01.
+    After `tl.fit` alone the accuracies are missing.
+    """
+    if has_step(data, key, FinalFit) and not has_step(data, key, Stability):
+        table = load_step(data, key, FinalFit).models[["protein", "status", "n_samples"]]
+        return _rows_of(table.assign(pearson=np.nan, r2=np.nan, mspe=np.nan), proteins, table)
+    table = load_step(data, key, Stability).summary
+    return _rows_of(table.drop(columns=HALF_WIDTHS), proteins, table)
+
+
+def metrics(data: MuData | AnnData, proteins: _Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
+    """One row per protein, split and model: held-out `pearson`, `r2`, and `mspe` in units of the training variance."""
+    stability = load_step(data, key, Stability)
+    return _rows_of(stability.metrics, proteins, stability.summary)
+
+
+def selection(data: MuData | AnnData, proteins: _Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
+    """One row per protein and gene ever selected, the most frequent first.
+
+    `frequency` is the share of splits, `direction` the mean sign of the coefficient, and with permutations there is
+    a `qvalue`.
+    """
+    stability = load_step(data, key, Stability)
+    return _rows_of(stability.selection, proteins, stability.summary)
+
+
+def gene_pairs(data: MuData | AnnData, proteins: _Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
+    """For each pair among a protein's 12 most frequent genes: the share of splits with `both`, and in one sub-model."""
+    stability = load_step(data, key, Stability)
+    return _rows_of(stability.pairs, proteins, stability.summary)
+
+
+def held_out(data: MuData | AnnData, proteins: _Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
+    """One row per protein and sample: `observed`, and `predicted` as the mean over the splits that held it out."""
+    stability = load_step(data, key, Stability)
+    names = pd.Index(list(stability.summary["protein"]))
+    chosen = find_proteins(proteins, names)
+    row, sample = np.nonzero(~np.isnan(stability.held_out[chosen]))
+    protein = chosen[row]
+    table = {
+        "protein": names[protein],
+        "sample": stability.samples["sample"].to_numpy()[sample],
+        "observed": stability.observed[protein, sample],
+        "predicted": stability.held_out[protein, sample],
+    }
+    return with_plain_text(pd.DataFrame(table))
+
+
+def enrichment(data: MuData | AnnData, proteins: _Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
+    """One row per protein and gene set with a hit, the smallest `pvalue` first. `qvalue` corrects for `n_sets` sets."""
+    return _rows_of(load_step(data, key, Enrichment).table, proteins, load_step(data, key, Stability).summary)
+
+
+def coefficients(data: MuData | AnnData, proteins: _Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
+    """One row per protein and gene of its final model.
+
+    `coefficient` is in protein units per RNA unit, and `standardized` per sd of the gene. Sub-models count from 1;
+    0 marks an own transcript that has a seat without having been selected.
+    """
+    fit = load_step(data, key, FinalFit)
+    return Model(fit.models, _rows_of(fit.coefficients, proteins, fit.models), {}).coefficients
+
+
+def flagged_cells(data: MuData | AnnData, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
+    """The RNA values that are extreme and that no correlated genes bear out, with what was `imputed` for each."""
+    return with_plain_text(load_step(data, key, FinalFit).flagged_cells)
+
+
+def sample_quality(data: MuData | AnnData, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
+    """One row per sample: how many of its cells were flagged, and whether that makes it `outlying`. None is removed."""
+    return with_plain_text(load_step(data, key, FinalFit).sample_quality)
+
+
+def settings(data: MuData | AnnData, *, key: str = DEFAULT_KEY) -> dict[str, Any]:
+    """The settings of each step that was run, under `"stability"`, `"fit"` and `"enrich"`."""
+    return {name: load_settings(data, key, kind) for kind, name in STEPS.items() if has_step(data, key, kind)}
+
+
+def model(data: MuData | AnnData, *, key: str = DEFAULT_KEY) -> Model:
+    """The final models, with prediction intervals if `tl.stability` ran on the same data with the same settings."""
+    fit, fit_settings = load_step(data, key, FinalFit), load_settings(data, key, FinalFit)
+    models = with_plain_text(fit.models[fit.models["status"] == "ok"])
+    if not len(models):
+        raise InputError(f"No protein could be fitted. The first failed with: {fit.models['status'].iloc[0]}.")
+    models[HALF_WIDTHS] = np.nan
+    if has_step(data, key, Stability):
+        other = load_settings(data, key, Stability)
+        if all(other.get(name) == value for name, value in fit_settings.items()) and not other["contamination"]:
+            widths = with_plain_text(load_step(data, key, Stability).summary).set_index("protein")[HALF_WIDTHS]
+            models[HALF_WIDTHS] = widths.reindex(models["protein"]).to_numpy()
+    return Model(models, fit.coefficients.copy(), fit_settings)
+
+
+def _rows_of(table: pd.DataFrame, proteins: _Proteins, studied: pd.DataFrame) -> pd.DataFrame:
+    if proteins is not None:
+        names = pd.Index(list(studied["protein"]))
+        table = table[table["protein"].isin(names[find_proteins(proteins, names)])]
+    return with_plain_text(table)

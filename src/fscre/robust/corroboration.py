@@ -1,0 +1,165 @@
+"""Cleaning that keeps biology: an extreme cell is replaced only if no correlated genes are extreme with it."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fscre.robust.fences import find_fences
+from fscre.robust.jit import kernel
+from fscre.robust.scales import reciprocal, unit_length
+
+# A cell z sd from its gene's mean is corroborated if most witnesses lie, in the matching direction,
+# at least SUPPORT·|z| sd and at least LEAST_SUPPORT sd from theirs.
+SUPPORT, LEAST_SUPPORT = 0.3, 1.5
+_N_WITNESSES = 5
+_N_NEIGHBOURS = 20  # those that impute; the closest of them are the witnesses
+_CORRELATION_CLIP = 2.5  # so that genes do not become neighbours through spikes in the same samples
+_CAP = 8.0  # on a corroborated cell
+_BLOCK = 512
+
+
+class Cleaned(NamedTuple):
+    """All are genes × samples. `extreme` marks the cells beyond the fence, and `flagged` those that were replaced."""
+
+    values: np.ndarray
+    extreme: np.ndarray
+    flagged: np.ndarray
+
+
+def clean_cells(columns: np.ndarray, n_fit: int) -> Cleaned:
+    """Clean float32 `columns`, learning from their first `n_fit` samples alone. Missing cells are imputed too."""
+    mean, sd = np.empty((2, len(columns)), dtype=np.float32)
+    z, unit = np.empty_like(columns), np.empty((len(columns), n_fit), dtype=np.float32)
+    extreme = np.empty(columns.shape, dtype=bool)
+    for start in range(0, len(columns), _BLOCK):
+        genes = slice(start, start + _BLOCK)
+        block, fences = columns[genes], find_fences(columns[genes, :n_fit])
+        mean[genes], sd[genes] = fences.mean, fences.sd
+        extreme[genes] = ((block < fences.low[:, None]) | (block > fences.high[:, None])) & (fences.sd[:, None] > 0)
+        z[genes] = (block - mean[genes, None]) * reciprocal(sd[genes, None])
+        unit[genes] = _on_grid(unit_length(np.nan_to_num(z[genes, :n_fit].clip(-_CORRELATION_CLIP, _CORRELATION_CLIP))))
+
+    # Neighbours are needed only where there is something to judge or to fill, which in real data is one gene in five.
+    missing = np.isnan(columns)
+    in_doubt = np.flatnonzero((extreme | missing).any(axis=1))
+    neighbours = np.zeros((len(in_doubt), _N_NEIGHBOURS), dtype=np.int64)
+    correlations = np.zeros(neighbours.shape)
+    for start in range(0, len(in_doubt), _BLOCK):
+        part = slice(start, start + _BLOCK)
+        _strongest(unit[in_doubt[part]] @ unit.T, in_doubt[part], neighbours[part], correlations[part])
+    del unit
+
+    flagged = np.zeros_like(extreme)
+    _flag_uncorroborated(z, extreme, in_doubt, neighbours, correlations, flagged)
+    replaced = flagged | missing
+    np.clip(z, -_CAP, _CAP, out=z)
+    values = columns.copy()
+    _impute(z, extreme, replaced, in_doubt, neighbours, n_fit, mean, sd, values)
+    return Cleaned(values, extreme, flagged)
+
+
+def _on_grid(unit: np.ndarray) -> np.ndarray:
+    """Round to multiples of 2⁻¹¹, where float32 dot products of unit vectors are exact.
+
+    A correlation is then the same to the last bit whichever other genes share the matrix product.
+    """
+    return np.rint(unit * 2048) / 2048
+
+
+@kernel
+def _strongest(all_correlations: np.ndarray, genes: np.ndarray, index: np.ndarray, correlation: np.ndarray) -> None:
+    """Each row's largest entries in size, largest first, leaving out the gene itself."""
+    last = index.shape[1] - 1
+    for row in range(len(genes)):
+        candidates = all_correlations[row]
+        candidates[genes[row]] = 0
+        floor = np.float32(0)
+        for start in range(0, len(candidates), 64):
+            chunk = candidates[start : start + 64]
+            any_above = False
+            for offset in range(len(chunk)):  # vectorises, and most chunks end here
+                any_above |= abs(chunk[offset]) > floor
+            for offset in range(len(chunk) if any_above else 0):
+                if abs(chunk[offset]) > floor:
+                    slot = last
+                    while slot > 0 and abs(correlation[row, slot - 1]) < abs(chunk[offset]):
+                        index[row, slot], correlation[row, slot] = index[row, slot - 1], correlation[row, slot - 1]
+                        slot -= 1
+                    index[row, slot], correlation[row, slot] = start + offset, chunk[offset]
+                    floor = np.float32(abs(correlation[row, last]))
+
+
+@kernel
+def _flag_uncorroborated(
+    z: np.ndarray,
+    extreme: np.ndarray,
+    genes: np.ndarray,
+    neighbours: np.ndarray,
+    correlations: np.ndarray,
+    flagged: np.ndarray,
+) -> None:
+    for position in range(len(genes)):
+        gene = genes[position]
+        for sample in range(z.shape[1]):
+            if not extreme[gene, sample]:
+                continue
+            needed, votes = max(SUPPORT * abs(z[gene, sample]), LEAST_SUPPORT), 0
+            for slot in range(_N_WITNESSES):
+                witness, correlation = z[neighbours[position, slot], sample], correlations[position, slot]
+                votes += abs(witness) >= needed and witness * correlation * z[gene, sample] > 0
+            flagged[gene, sample] = 2 * votes < _N_WITNESSES
+
+
+@kernel
+def _impute(
+    z: np.ndarray,
+    extreme: np.ndarray,
+    replaced: np.ndarray,
+    genes: np.ndarray,
+    neighbours: np.ndarray,
+    n_fit: int,
+    mean: np.ndarray,
+    sd: np.ndarray,
+    values: np.ndarray,
+) -> None:
+    """Regress each gene on a weighted mean of its neighbours, using no cell that is itself being replaced."""
+    n_genes, n_samples = z.shape
+    # From here on z is centred and of unit length over the trusted training cells, and 0 at replaced ones.
+    centre, length = np.zeros(n_genes), np.zeros(n_genes)
+    for gene in range(n_genes):
+        count, total, squares = 0, 0.0, 0.0
+        for sample in range(n_fit):
+            value = 0.0 if replaced[gene, sample] else z[gene, sample]
+            count, total, squares = count + (not replaced[gene, sample]), total + value, squares + value * value
+        centre[gene] = total / max(count, 1)
+        length[gene] = math.sqrt(max(squares - total * centre[gene], 0.0))
+        inverse = 1.0 / length[gene] if length[gene] > 0 else 0.0
+        for sample in range(n_samples):
+            z[gene, sample] = 0.0 if replaced[gene, sample] else (z[gene, sample] - centre[gene]) * inverse
+
+    estimate, total_weight = np.zeros(n_samples), np.zeros(n_samples)
+    for position in range(len(genes)):
+        gene = genes[position]
+        for sample in range(n_samples):
+            estimate[sample], total_weight[sample] = 0.0, 1e-12
+        for slot in range(neighbours.shape[1]):
+            other, correlation = neighbours[position, slot], 0.0
+            for sample in range(n_fit if other != gene else 0):
+                correlation += z[gene, sample] * z[other, sample]
+            weight = correlation**3 * abs(correlation)
+            for sample in range(n_samples):
+                estimate[sample] += weight * z[other, sample]
+                total_weight[sample] += 0.0 if replaced[other, sample] else abs(weight)
+        cross, squares = 0.0, 1e-12
+        for sample in range(n_samples):
+            estimate[sample] /= total_weight[sample]
+        for sample in range(n_fit):
+            cross += estimate[sample] * z[gene, sample]
+            squares += 0.0 if replaced[gene, sample] else estimate[sample] ** 2
+        for sample in range(n_samples):
+            if replaced[gene, sample] or extreme[gene, sample]:
+                unit = cross / squares * estimate[sample] if replaced[gene, sample] else z[gene, sample]
+                values[gene, sample] = mean[gene] + sd[gene] * min(max(centre[gene] + length[gene] * unit, -_CAP), _CAP)

@@ -1,0 +1,97 @@
+"""Running tasks through joblib, on one thread each, with optional checkpoints."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Protocol, TypeVar
+
+import joblib
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from fscre._version import __version__
+from fscre.errors import InputError
+from fscre.study.methods import fit_protein
+from fscre.study.settings import FitSettings
+from fscre.study.tasks import Result, Task
+from fscre.study.training import Pool, Training
+
+Item, Outcome = TypeVar("Item"), TypeVar("Outcome")
+
+
+class Checkpoints(Protocol):
+    """Keeps finished results under a key."""
+
+    def load(self, key: str) -> Result | None: ...
+    def save(self, key: str, result: Result) -> None: ...
+
+
+@dataclass(frozen=True)
+class Execution:
+    """How work is run. None of this changes a result."""
+
+    n_jobs: int | None = None
+    progress: bool = False
+    checkpoints: Checkpoints | None = None
+
+    def __post_init__(self) -> None:
+        if self.n_jobs is not None and not (isinstance(self.n_jobs, int | np.integer) and self.n_jobs):
+            raise InputError(f"n_jobs (--jobs) must be a number of workers, or -1 for all cores, not {self.n_jobs!r}.")
+
+    def map(self, work: Callable[[Item], Outcome], items: Iterable[Item], n_items: int) -> Iterator[Outcome]:
+        """`work` on each item, in order. Items are made only as workers come free, which bounds the memory."""
+        if n_items == 1 or joblib.effective_n_jobs(self.n_jobs) == 1:
+            return (_on_one_thread(work, item) for item in items)
+        parallel = joblib.Parallel(self.n_jobs, return_as="generator", max_nbytes=None, batch_size=1)
+        return parallel(joblib.delayed(_on_one_thread)(work, item) for item in items)
+
+    def run(self, work: Callable[[Task], Result], tasks: Iterable[Task], n_tasks: int, method: str) -> Iterator[Result]:
+        if joblib.effective_n_jobs(self.n_jobs) > 1:
+            compile_kernels(method)
+        if self.checkpoints is None:
+            yield from self.map(work, tasks, n_tasks)
+            return
+        # A key is a digest of all that the task holds, so results of other data or settings are never mistaken for it.
+        checkpoints = self.checkpoints
+        keyed = ((joblib.hash((__version__, task), hash_name="sha1"), task) for task in tasks)
+        steps = (_Step(key, work, task, checkpoints.load(key)) for key, task in keyed)
+        for key, result, is_new in self.map(_Step.finish, steps, n_tasks):
+            if is_new:
+                checkpoints.save(key, result)
+            yield result
+
+
+class _Step:
+    def __init__(self, key: str, work: Callable[[Task], Result], task: Task, saved: Result | None) -> None:
+        self.key, self.work, self.saved = key, work, saved
+        self.task = task if saved is None else None
+
+    def finish(self) -> tuple[str, Result, bool]:
+        if self.task is None:
+            assert self.saved is not None
+            return self.key, self.saved, False
+        return self.key, self.work(self.task), True
+
+
+@cache
+def compile_kernels(method: str) -> None:
+    """Fit a toy protein, so that kernels are compiled once, here, and workers find them on disk."""
+    values = np.random.default_rng(0).normal(size=(20, 6)).astype(np.float32)
+    values[0, 0] = 50
+    y, rows, settings = values[:, 1].astype(np.float64), np.arange(20), FitSettings(method=method)
+    fit_protein(Training(Pool(values), rows, 20, y, rows[:0], settings, lambda _: np.random.default_rng(0)), 2)
+
+
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401 - its own BLAS must be loaded to be found
+
+    return ThreadpoolController()
+
+
+def _on_one_thread(work: Callable[[Item], Outcome], item: Item) -> Outcome:
+    # Threads would not pay on matrices this small, and they change how sums are rounded.
+    with _thread_pools().limit(limits=1):
+        return work(item)

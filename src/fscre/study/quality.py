@@ -1,0 +1,46 @@
+"""Which RNA cells look wrong, and which samples have many of them. The proteins take no part."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from fscre.robust.corroboration import clean_cells
+from fscre.robust.scales import mad
+from fscre.study.cohort import Expression
+from fscre.study.tables import stack_tables
+
+_OUTLYING_SCORE = 3.5
+
+
+def assess_cells(rna: Expression, rows: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The cells that the adaptive cleaning replaces among `rows`, and a table of those samples."""
+    values = rna.values[rows].T.astype(np.float32)
+    columns = np.ascontiguousarray(values) if isinstance(values, np.ndarray) else values.toarray(order="C")
+    cleaned = clean_cells(columns, len(rows))
+    sample, gene = np.nonzero(cleaned.flagged.T)
+    order = np.argsort(rows[sample], kind="stable")
+    sample, gene = sample[order], gene[order]
+    cells = pd.DataFrame(
+        {
+            "sample": pd.Categorical.from_codes(rows[sample], rna.samples),
+            "gene": pd.Categorical.from_codes(gene, rna.genes),
+            "value": columns[gene, sample],
+            "imputed": cleaned.values[gene, sample],
+        }
+    )
+    n_flagged = cleaned.flagged.sum(axis=0)
+    # Counts are skewed, so they are compared as logs; the floor keeps a handful of cells from making an outlier.
+    size = np.log(n_flagged + 5.0)
+    score = (size - np.median(size)) / max(mad(size), 0.25)
+    samples = pd.DataFrame(
+        {
+            "sample": rna.samples[rows],
+            "n_flagged": n_flagged,
+            "n_corroborated": cleaned.extreme.sum(axis=0) - n_flagged,
+            "n_missing": np.isnan(columns).sum(axis=0),
+            "score": score,
+            "outlying": score > _OUTLYING_SCORE,
+        }
+    )
+    return stack_tables([cells]), stack_tables([samples.iloc[np.argsort(rows)]])

@@ -1,0 +1,114 @@
+"""Held-out accuracy and selection frequencies over many splits."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fscre.errors import FscreWarning
+from fscre.progress import progress_of
+from fscre.study.cohort import Cohort
+from fscre.study.evaluation import evaluate_split
+from fscre.study.execution import Execution
+from fscre.study.settings import FitSettings, StabilitySettings
+from fscre.study.splits import Split, draw_splits, group_labels
+from fscre.study.tables import stack_tables
+from fscre.study.tally import Tally
+from fscre.study.tasks import Batch, batches_of
+
+
+@dataclass(frozen=True)
+class Stability:
+    """The tables of a study. The arrays have one row for each row of `summary`."""
+
+    summary: pd.DataFrame
+    metrics: pd.DataFrame
+    selection: pd.DataFrame
+    pairs: pd.DataFrame
+    genes: pd.DataFrame  # every gene, with its symbol
+    samples: pd.DataFrame
+    passed: np.ndarray  # × genes, as packed bits: whether the gene passed the filter in any split
+    observed: np.ndarray  # × samples
+    held_out: np.ndarray  # × samples
+
+
+def run_stability(
+    cohort: Cohort,
+    proteins: np.ndarray,
+    own: list[np.ndarray],
+    fit: FitSettings,
+    settings: StabilitySettings,
+    splitter: Any,
+    execution: Execution,
+) -> tuple[Stability, int]:
+    """The results for the proteins at the given positions, and the number of splits."""
+    groups = group_labels(cohort.obs, settings.groupby)
+    splits = draw_splits(cohort.rna.samples, groups, splitter, fit, settings)
+    _warn_of_subsampling(splits[0], len(cohort.obs))
+    parts = batches_of(len(proteins), fit, settings.n_permutations)
+    batches = [Batch(cohort, proteins[part], own[part], fit, settings, groups) for part in parts]
+    tasks = (batch.task(number, split) for batch in batches for number, split in enumerate(splits, start=1))
+    results = execution.run(evaluate_split, tasks, len(batches) * len(splits), fit.method)
+
+    tables, passed, held_out = [], [], []
+    with progress_of("Splits", len(proteins) * len(splits), "fits", show=execution.progress) as advance:
+        for index, result in enumerate(results):
+            if index % len(splits) == 0:
+                tally = Tally(batches[index // len(splits)])
+            tally.add(result)
+            advance(len(tally.batch.names))
+            if (index + 1) % len(splits) == 0:
+                tables.append(tally.tables())
+                passed.append(tally.passed)
+                held_out.append(tally.held_out().astype(np.float32))
+
+    stability = Stability(
+        **{name: stack_tables([part[name] for part in tables]) for name in tables[0]},
+        genes=stack_tables([pd.DataFrame({"gene": cohort.rna.genes, "symbol": cohort.rna.symbols})]),
+        samples=stack_tables([pd.DataFrame({"sample": cohort.rna.samples})]),
+        passed=np.concatenate(passed),
+        observed=np.concatenate([batch.observed for batch in batches], dtype=np.float32),
+        held_out=np.concatenate(held_out),
+    )
+    _warn_of_lost_splits(stability.summary, len(splits))
+    return stability, len(splits)
+
+
+def warn_of_skipped(table: pd.DataFrame, what: str) -> None:
+    skipped = table[table["status"] != "ok"]
+    if len(skipped):
+        name, reason = skipped.iloc[0][["protein", "status"]]
+        warnings.warn(
+            f"{len(skipped):,} of {len(table):,} proteins got no {what}; `status` says why. {name!r}: {reason}.",
+            FscreWarning,
+            stacklevel=3,
+        )
+
+
+def _warn_of_subsampling(split: Split, n_samples: int) -> None:
+    everyone = np.ones(n_samples, dtype=bool)
+    rows, uncapped = split.rows(everyone), Split(split.order, n_samples, n_samples, split.train_size, split.test)
+    for used, available, role in zip(rows[:2], uncapped.rows(everyone)[:2], ("train", "test"), strict=True):
+        if len(used) < len(available):
+            warnings.warn(
+                f"Each split uses a random {len(used):,} of its about {len(available):,} {role} samples. "
+                f"Raise max_{role} (--max-{role}) to use more.",
+                FscreWarning,
+                stacklevel=4,
+            )
+
+
+def _warn_of_lost_splits(summary: pd.DataFrame, n_splits: int) -> None:
+    warn_of_skipped(summary, "result")
+    partial = summary[summary["n_splits"].between(1, n_splits - 1)]
+    if len(partial):
+        warnings.warn(
+            f"{len(partial):,} proteins, such as {partial['protein'].iloc[0]!r}, had too few samples or distinct "
+            "values in some splits. Their figures come from the others, which `n_splits` counts.",
+            FscreWarning,
+            stacklevel=4,
+        )

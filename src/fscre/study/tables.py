@@ -1,0 +1,32 @@
+"""Joining tidy tables without paying for millions of repeated names."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import pandas as pd
+from pandas.api.types import union_categoricals
+
+
+def stack_tables(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """The parts one under another, with every text column categorical."""
+    filled = [part for part in parts if len(part)] or parts[:1]
+    columns = {}
+    for name, dtype in filled[0].dtypes.items():
+        pieces = [part[name] for part in filled]
+        if pd.api.types.is_numeric_dtype(dtype):
+            columns[name] = pd.concat(pieces, ignore_index=True)
+        else:
+            columns[name] = union_categoricals([_as_categorical(piece) for piece in pieces], sort_categories=True)
+    return pd.DataFrame(columns)
+
+
+def with_plain_text(table: pd.DataFrame) -> pd.DataFrame:
+    """A copy of `table` with ordinary strings in place of categories, and rows numbered from 0."""
+    text = {name: object for name, dtype in table.dtypes.items() if not pd.api.types.is_numeric_dtype(dtype)}
+    return table.astype(text).reset_index(drop=True).infer_objects()
+
+
+def _as_categorical(column: pd.Series) -> pd.Categorical:
+    codes, names = pd.factorize(column)
+    return pd.Categorical.from_codes(codes, pd.Index(list(names), dtype=object))

@@ -1,0 +1,141 @@
+"""The unit of work: a batch of proteins on one split, carrying just the rows that it needs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from fscre.study.cohort import Cohort
+from fscre.study.contamination import spike_at_random
+from fscre.study.seeds import generator_for, name_keys, shuffled
+from fscre.study.settings import FitSettings, StabilitySettings
+from fscre.study.splits import Rows, Split
+from fscre.study.training import Pool, Training
+
+Matrix = np.ndarray | sparse.csr_matrix
+# Plain arrays by name, so that a result can be saved without pickle.
+Result = dict[str, np.ndarray]
+
+
+class Target(NamedTuple):
+    """A protein in a task. Its rows count within the task's matrices, and `shortage` says why it has too few."""
+
+    name: str
+    own: np.ndarray
+    rows: Rows
+    y_train: np.ndarray  # the real values, then a row for each permutation
+    y_test: np.ndarray
+    shortage: str
+
+
+@dataclass(frozen=True)
+class Task:
+    split: int  # from 1; 0 is the final fit
+    targets: list[Target]
+    train_values: Matrix
+    train_keys: np.ndarray  # of the samples' names
+    test_values: Matrix
+    test_rows: np.ndarray  # in the cohort
+    n_shared: int  # for a protein that no sample lacks
+    fit: FitSettings
+    stability: StabilitySettings | None
+
+    def trainings(self) -> Iterator[tuple[int, list[Training]]]:
+        """Each usable target's position, with its real training data and then its shuffled ones."""
+        values = self.train_values.toarray() if sparse.issparse(self.train_values) else self.train_values  # type: ignore[union-attr]
+        values = np.ascontiguousarray(values)
+        pool, pool_level = Pool(values), None
+        # Proteins that share a cleaning follow one another.
+        for position, target in sorted(enumerate(self.targets), key=lambda item: -item[1].rows.n_shared):
+            if target.shortage:
+                continue
+            n_shared = target.rows.n_shared
+            if self.stability and self.stability.contamination == "random" and pool_level != n_shared:
+                generators = [generator_for(self.fit.seed, "spikes", self.split, key) for key in self.train_keys]
+                pool, pool_level = Pool(spike_at_random(values, n_shared, generators)), n_shared
+            generator = partial(generator_for, self.fit.seed, target.name, self.split)
+            yield (
+                position,
+                [
+                    Training(pool, target.rows.train, n_shared, y, target.own, self.fit, generator)
+                    for y in target.y_train
+                ],
+            )
+
+
+class Batch:
+    """Some proteins of a cohort, from which a task can be cut for any split."""
+
+    def __init__(
+        self,
+        cohort: Cohort,
+        proteins: np.ndarray,
+        own: list[np.ndarray],
+        fit: FitSettings,
+        stability: StabilitySettings | None = None,
+        groups: np.ndarray | None = None,
+    ) -> None:
+        self.cohort, self.own, self.fit, self.stability = cohort, own, fit, stability
+        self.names = cohort.protein_var.index[proteins]
+        self.keys = name_keys(cohort.rna.samples)
+        self.observed = np.ascontiguousarray(cohort.protein[:, proteins].T)
+        self.measured = ~np.isnan(self.observed)
+        n_permutations = stability.n_permutations if stability else 0
+        self._orders = [_sample_order(self.keys, groups, fit.seed, number) for number in range(n_permutations + 1)]
+
+    def task(self, number: int, split: Split) -> Task:
+        all_rows = [split.rows(measured) for measured in self.measured]
+        n_shared = split.rows(np.ones(len(self.keys), dtype=bool)).n_shared
+        trains, tests = np.zeros((2, len(self.keys)), dtype=bool)
+        trains[split.order[:n_shared]] = True
+        for rows in all_rows:
+            trains[rows.train] = tests[rows.test] = True
+        train_rows, test_rows = split.order[trains[split.order]], np.flatnonzero(tests)
+        train_place, test_place = np.zeros((2, len(self.keys)), dtype=np.int64)
+        train_place[train_rows], test_place[test_rows] = np.arange(len(train_rows)), np.arange(len(test_rows))
+
+        targets = [
+            Target(
+                name,
+                own,
+                Rows(train_place[rows.train], test_place[rows.test], rows.n_shared),
+                self._versions(y, measured)[:, rows.train],
+                y[rows.test],
+                split.shortage(rows, int(measured.sum())),
+            )
+            for name, own, y, measured, rows in zip(
+                self.names, self.own, self.observed, self.measured, all_rows, strict=True
+            )
+        ]
+        train, test = (self.cohort.rna.values[rows].astype(np.float32, copy=False) for rows in (train_rows, test_rows))
+        return Task(number, targets, train, self.keys[train_rows], test, test_rows, n_shared, self.fit, self.stability)
+
+    def _versions(self, y: np.ndarray, measured: np.ndarray) -> np.ndarray:
+        """`y`, then its permutations. Each is one shuffle for all splits, so splits overlap as the real ones do."""
+        versions = np.tile(y, (len(self._orders), 1))
+        source = self._orders[0][measured[self._orders[0]]]
+        for version, order in zip(versions[1:], self._orders[1:], strict=True):
+            version[order[measured[order]]] = y[source]
+        return versions
+
+
+def _sample_order(keys: np.ndarray, groups: np.ndarray | None, seed: int, number: int) -> np.ndarray:
+    """Samples at random, each group's together, so that a shuffle keeps the likeness of values within a group."""
+    order = shuffled(keys, seed, "permutation", number)
+    if groups is None:
+        return order
+    names, group_of = np.unique(groups, return_inverse=True)
+    rank = np.argsort(shuffled(name_keys(names), seed, "permutation of groups", number))
+    return order[np.argsort(rank[group_of[order]], kind="stable")]
+
+
+def batches_of(n_proteins: int, fit: FitSettings, n_permutations: int = 0) -> list[slice]:
+    """The adaptive method cleans once per task, so its batches are large; otherwise small ones show progress sooner."""
+    most = max((1024 if fit.method == "adaptive" else 128) // (1 + n_permutations), 1)
+    size = -(-n_proteins // -(-n_proteins // most))
+    return [slice(start, start + size) for start in range(0, n_proteins, size)]

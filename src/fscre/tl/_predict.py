@@ -1,0 +1,84 @@
+"""`tl.predict`."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from typing import TYPE_CHECKING
+
+from fscre.errors import FscreWarning
+from fscre.io.identifiers import text_index
+from fscre.io.model import Model, load_model
+from fscre.io.options import RNA_MOD
+from fscre.io.sanitize import writable_keys
+from fscre.study.settings import DEFAULT_KEY, MAX_MISSING
+from fscre.tl._arguments import copied
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+    from mudata import MuData
+
+
+def predict(
+    data: MuData | AnnData,
+    model: Model | str | os.PathLike[str],
+    *,
+    interval: float | None = None,
+    clean: bool = True,
+    max_missing: float = MAX_MISSING,
+    rna_mod: str = RNA_MOD,
+    layer: str | None = None,
+    key_added: str = DEFAULT_KEY,
+    copy: bool = False,
+) -> MuData | AnnData | None:
+    """Predict proteins from the RNA of new samples.
+
+    Genes are matched by name, or failing that by symbol. Raw counts get the normalisation that the model's RNA had.
+
+    Parameters
+    ----------
+    data
+        New samples; they need no proteins.
+    model
+        From :func:`fscre.get.model`, or the path of a saved model or of a run's folder.
+    interval
+        The level of prediction intervals: 0.5, 0.8, 0.9, 0.95 or 0.99. They hold for samples like the model's own.
+    clean
+        Impute outlying and missing values from correlated genes of the model. Without it, values are taken as they
+        are, and a missing one counts as the gene's training mean.
+    max_missing
+        The share of a protein's model, by the size of standardised coefficients, that may be absent or missing.
+        Beyond it the prediction is NaN; if absent genes do that to every protein, it is an error.
+    rna_mod, layer
+        Where the values are.
+    key_added
+        The key in `.obsm`.
+    copy
+        Return a copy with the results, and leave `data` as it is.
+
+    Returns
+    -------
+    `None`, or the copy. Writes `obsm[key_added]`, a samples × proteins DataFrame in the proteins' units, and with
+    `interval` also `obsm[key_added + "_lower"]` and `obsm[key_added + "_upper"]`. AnnData cannot save a column name
+    with a slash, so there `HLA-A/B` is `HLA-A_B`; :meth:`fscre.Model.predict` keeps the exact names.
+    """
+    fitted = model if isinstance(model, Model) else load_model(model)
+    reach = None if interval is None else fitted.half_widths(interval).to_numpy()
+    predicted = fitted.predict(data, clean=clean, max_missing=max_missing, rna_mod=rna_mod, layer=layer)
+
+    columns = writable_keys(fitted.proteins)
+    if renamed := [f"{old!r} is {new!r}" for old, new in zip(fitted.proteins, columns, strict=True) if old != new]:
+        message = f"So that the data can be saved, in obsm[{key_added!r}] {', '.join(renamed[:5])}."
+        warnings.warn(message + " ..." * (len(renamed) > 5), FscreWarning, stacklevel=2)
+    if hasattr(data, "mod") and data.obs_names.is_unique:  # some samples may lack RNA
+        predicted = predicted.reindex(text_index(data.obs_names))
+    predicted = predicted.set_axis(data.obs_names).set_axis(columns, axis=1)
+
+    target = copied(data) if copy else data
+    target.obsm[key_added] = predicted
+    for side, sign in (("lower", -1), ("upper", 1)):
+        if reach is None:
+            target.obsm.pop(f"{key_added}_{side}", None)  # it belonged to the predictions just replaced
+        else:
+            target.obsm[f"{key_added}_{side}"] = predicted + sign * reach
+    return target if copy else None
