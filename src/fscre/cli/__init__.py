@@ -9,7 +9,9 @@ from typing import Any
 import click
 
 from fscre._version import __version__
+from fscre.cli.environment import prepare_environment
 from fscre.errors import InputError
+from fscre.io.output_files import OutOfSpaceError
 
 _COMMANDS = ("run", "inspect", "predict", "merge")
 
@@ -34,6 +36,8 @@ class _Commands(click.Group):
             raise
         except InputError as error:
             raise _BadInput(str(error)) from error
+        except OutOfSpaceError as error:
+            raise click.ClickException(str(error)) from error
         except Exception as error:
             if os.environ.get("FSCRE_DEBUG"):
                 raise
@@ -45,3 +49,4 @@ class _Commands(click.Group):
 @click.version_option(__version__, prog_name="fscre")
 def main() -> None:
     """Predict proteins from matched RNA, and see which few genes do it and how stably."""
+    prepare_environment()

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from fscre.cli.sections import PATH, Command, Options, section
 from fscre.errors import InputError
 from fscre.io.options import (
     DECIMAL_MARKS,
@@ -27,14 +28,12 @@ if TYPE_CHECKING:
     from anndata import AnnData
     from mudata import MuData
 
-Command = TypeVar("Command", bound=Callable[..., Any])
-
-_PATH = click.Path(path_type=Path)
+_READING_TITLE = "Reading, where a file is ambiguous or holds more than is wanted"
 _ORIENTATION = click.Choice(ORIENTATIONS)
 _NORMALIZATION = click.Choice(NORMALIZATIONS)
 
 # Options default to None, so that one left out can be told from one given, and a manifest can fill it in.
-_READING: dict[str, dict[str, Any]] = {
+_READING: Options = {
     "--rna-orientation": {"type": _ORIENTATION, "help": "Where the RNA table has its samples."},
     "--protein-orientation": {"type": _ORIENTATION, "help": "Where the protein table has its samples."},
     "--rna-sheet": {"metavar": "NAME", "help": "The workbook's sheet with the RNA."},
@@ -44,7 +43,7 @@ _READING: dict[str, dict[str, Any]] = {
     "--missing": {"metavar": "WORD", "multiple": True, "help": "Another spelling of missing. Repeatable."},
     "--decimal": {"type": click.Choice(DECIMAL_MARKS), "help": "The decimal mark of tables."},
     "--encoding": {"metavar": "NAME", "help": "The code page of text that is neither UTF-8 nor UTF-16."},
-    "--sample-sheet": {"type": _PATH, "metavar": "FILE", "help": "A table of sample annotations, one row each."},
+    "--sample-sheet": {"type": PATH, "metavar": "FILE", "help": "A table of sample annotations, one row each."},
     "--select": {
         "metavar": "COLUMN=VALUE",
         "multiple": True,
@@ -62,7 +61,7 @@ _READING: dict[str, dict[str, Any]] = {
     "--layer": {"metavar": "NAME", "help": "The RNA layer to use instead of .X."},
     "--protein-layer": {"metavar": "NAME", "help": "The protein layer to use instead of .X."},
 }
-_NORMALIZING: dict[str, dict[str, Any]] = {
+_NORMALIZING: Options = {
     "--normalize-rna": {
         "type": _NORMALIZATION,
         "help": "counts: library size and log. log2: log2(1 + x), for TPM. none: as it is. "
@@ -92,32 +91,46 @@ class Inputs:
     description: dict[str, Any]
 
 
-def input_options(command: Command) -> Command:
-    """Add the INPUT argument and every option that `load_inputs` takes."""
-    sources: dict[str, dict[str, Any]] = {
-        "--rna": {"type": _PATH, "metavar": "FILE", "help": "RNA: CSV, TSV, GCT, xlsx, Parquet or a container."},
-        "--protein": {"type": _PATH, "metavar": "FILE", "help": "Proteins of the same samples, in any of those."},
-        "--manifest": {"type": _PATH, "metavar": "FILE", "help": "A YAML file that describes a cohort."},
+def source_options(command: Command) -> Command:
+    """Add the INPUT argument and the other ways to name the data."""
+    sources: Options = {
+        "--rna": {"type": PATH, "metavar": "FILE", "help": "RNA: CSV, TSV, GCT, xlsx, Parquet or a container."},
+        "--protein": {"type": PATH, "metavar": "FILE", "help": "Proteins of the same samples, in any of those."},
+        "--manifest": {"type": PATH, "metavar": "FILE", "help": "A YAML file that describes a cohort."},
         "--example": {"is_flag": True, "help": "Use the bundled CPTAC endometrial tumours."},
     }
-    command = _with_options(command, sources | _READING | _NORMALIZING)
-    return click.argument("input_path", metavar="[INPUT]", type=_PATH, required=False)(command)
+    command = section("Data, instead of INPUT", sources)(command)
+    return click.argument("input_path", metavar="[INPUT]", type=PATH, required=False)(command)
+
+
+def reading_options(command: Command) -> Command:
+    """Add the options that say how to read and normalise the data."""
+    return section(_READING_TITLE, _READING)(section("Normalising", _NORMALIZING)(command))
+
+
+def input_options(command: Command) -> Command:
+    """Add everything that `load_inputs` takes."""
+    return source_options(reading_options(command))
 
 
 def rna_options(command: Command) -> Command:
     """Add `--rna` and every option that `load_rna` takes."""
-    source = {"type": _PATH, "metavar": "FILE", "required": True, "help": "RNA of new samples: a table or a container."}
+    source = {"type": PATH, "metavar": "FILE", "required": True, "help": "RNA of new samples: a table or a container."}
     reading = {flag: about for flag, about in _READING.items() if "protein" not in flag and flag != "--sample-type"}
     normalizing = {
         "type": click.Choice(["auto", "none"]),
         "help": "auto: repeat the model's normalisation, and stop if the scales disagree. "
         "none: use the values as they are.  [default: auto]",
     }
-    return _with_options(command, {"--rna": source, **reading, "--normalize-rna": normalizing})
+    command = section(_READING_TITLE, reading)(command)
+    return section("New samples", {"--rna": source, "--normalize-rna": normalizing})(command)
 
 
-def load_inputs(options: dict[str, Any]) -> Inputs:
-    """Read, match and normalise, popping the keys of `input_options` from a command's keywords."""
+def load_inputs(options: dict[str, Any], check_files: Callable[[list[Path]], None] | None = None) -> Inputs:
+    """Read, match and normalise, popping the keys of `input_options` from a command's keywords.
+
+    `check_files` sees every input file, those of a manifest too, before any data is read.
+    """
     from fscre.io.files import checksum, existing_path
     from fscre.io.manifest import fetch_files, load_manifest
     from fscre.io.modalities import find_protein, find_rna
@@ -136,6 +149,8 @@ def load_inputs(options: dict[str, Any]) -> Inputs:
     if "sample_sheet" in reading:
         paths["sample_sheet"] = reading.pop("sample_sheet")
     paths = {role: existing_path(path) for role, path in paths.items()}
+    if check_files is not None:
+        check_files([*paths.values(), *filter(None, [manifest_path])])
     read_options = ReadOptions(**reading, sample_sheet=str(paths["sample_sheet"]) if "sample_sheet" in paths else None)
     normalize_options = NormalizeOptions(**normalizing)
     mdata = read_matched(paths.get("input"), paths.get("rna"), paths.get("protein"), read_options, record)
@@ -192,9 +207,3 @@ def _pop_sources(options: dict[str, Any]) -> tuple[dict[str, Path], Path | None]
 
         manifest = EXAMPLE_MANIFEST
     return paths, manifest
-
-
-def _with_options(command: Command, options: dict[str, dict[str, Any]]) -> Command:
-    for flag, about in reversed(options.items()):
-        command = click.option(flag, **about)(command)
-    return command

@@ -1,0 +1,48 @@
+"""What must be settled before the numerical libraries are imported. Workers inherit it."""
+
+from __future__ import annotations
+
+import os
+import sys
+from pathlib import Path
+
+from fscre.caches import first_writable, is_writable, user_cache_folder
+
+# Each of these libraries would start a thread for every core. fscre computes on one thread in each of --jobs processes.
+_THREAD_COUNTS = (
+    "OMP_NUM_THREADS",  # pyarrow reads it too
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMEXPR_NUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "RAYON_NUM_THREADS",  # gseapy
+    "ARROW_IO_THREADS",
+)
+
+
+def prepare_environment() -> None:
+    if "numpy" in sys.modules:  # called from a program, whose threads are its own business
+        return
+    os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
+    os.environ.setdefault("JE_ARROW_MALLOC_CONF", "background_thread:false")
+    # A warning in a worker would bypass the console, and these are meant for programmers.
+    os.environ.setdefault("PYTHONWARNINGS", "ignore::FutureWarning,ignore::DeprecationWarning")
+    os.environ["MPLBACKEND"] = "Agg"  # a notebook's backend is inherited by `!fscre run`, and cannot be loaded here
+    if not _matplotlib_has_folders():
+        user_cache = user_cache_folder()
+        os.environ["MPLCONFIGDIR"] = str(first_writable(user_cache and user_cache / "fscre") / "matplotlib")
+
+
+def _matplotlib_has_folders() -> bool:
+    if chosen := os.environ.get("MPLCONFIGDIR"):
+        return is_writable(Path(chosen))
+    try:
+        home = Path.home()
+    except RuntimeError:
+        return False
+    if sys.platform != "linux":
+        return is_writable(home / ".matplotlib")
+    bases = (os.environ.get("XDG_CONFIG_HOME") or home / ".config", os.environ.get("XDG_CACHE_HOME") or home / ".cache")
+    return all(is_writable(Path(base, "matplotlib")) for base in bases)

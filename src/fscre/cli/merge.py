@@ -1,0 +1,39 @@
+"""`fscre merge`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from fscre.cli.console import open_console
+from fscre.cli.sections import OVERWRITE, PATH, QUIET, Options, SectionedCommand, section
+
+_OUTPUT: Options = {
+    "-o --output": {"type": PATH, "metavar": "DIR", "required": True, "help": "The folder for the merged results."},
+}
+
+
+@click.command(cls=SectionedCommand, short_help="Join the shards of a run.")
+@click.argument("folders", metavar="DIR...", type=PATH, nargs=-1, required=True)
+@section("Output", _OUTPUT | OVERWRITE | QUIET)
+def merge(folders: tuple[Path, ...], output: Path, overwrite: bool, quiet: bool) -> None:
+    """Join the folders of `fscre run --shard I/N` into what one run would have written.
+
+    Name every shard once, in any order. All must have had the same inputs, settings and fscre version.
+    """
+    with open_console(quiet=quiet) as console:
+        from fscre.cli.outputs import publish
+        from fscre.io.merging import find_shards, merged_record, merged_results
+        from fscre.io.run_folder import claim_folder, protect_from_run
+        from fscre.io.run_record import RUN_FILE
+
+        shards = find_shards(folders)
+        protect_from_run(output, [shard.folder / RUN_FILE for shard in shards])
+        with claim_folder(output, overwrite=overwrite) as folder:
+            record = merged_record(shards)
+            folder.begin(record)
+            mdata = merged_results(shards)
+            for warning in record["warnings"]:
+                console.warn(warning)
+            publish(mdata, record, folder, console)

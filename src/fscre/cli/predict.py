@@ -1,0 +1,94 @@
+"""`fscre predict`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from fscre.cli.console import open_console
+from fscre.cli.inputs import load_rna, rna_options
+from fscre.cli.sections import OVERWRITE, PATH, QUIET, Options, SectionedCommand, section
+from fscre.errors import InputError
+from fscre.io.output_files import check_output_file, protect_inputs, writing_to
+from fscre.study.settings import INTERVAL_LEVELS, MAX_MISSING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PREDICTING: Options = {
+    "-o --output": {"type": PATH, "metavar": "FILE", "required": True, "help": "A TSV file, or CSV if named .csv."},
+    "--interval": {
+        "type": float,
+        "metavar": "LEVEL",
+        "help": f"Add the columns NAME_lower and NAME_upper, at one of {', '.join(map(str, INTERVAL_LEVELS))}.",
+    },
+    "--clean/--no-clean": {"default": True, "help": "Whether to impute outlying and missing values from other genes."},
+    "--max-missing": {
+        "type": click.FloatRange(0, 1),
+        "metavar": "SHARE",
+        "default": MAX_MISSING,
+        "help": "How much of a protein's model may be absent or missing before its prediction is left empty.",
+    },
+}
+_NOT_TEXT = (".gz", ".bz2", ".xz", ".zip", ".xls", ".xlsx", ".parquet", ".h5", ".h5ad", ".h5mu", ".zarr")
+
+
+@click.command(cls=SectionedCommand, short_help="Predict proteins from the RNA of new samples.")
+@click.argument("model_path", metavar="MODEL_OR_RUN_DIR", type=PATH)
+@section("Predicting", _PREDICTING | OVERWRITE | QUIET)
+@rna_options
+def predict(
+    model_path: Path,
+    output: Path,
+    interval: float | None,
+    clean: bool,
+    max_missing: float,
+    overwrite: bool,
+    quiet: bool,
+    **options: Any,
+) -> None:
+    """Predict proteins from the RNA of new samples, as a table with a row for each sample.
+
+    Genes are matched by name, and raw counts get the normalisation that the model's RNA had.
+
+    \b
+      fscre predict out --rna new_rna.tsv.gz -o predicted.tsv
+    """
+    output = output.expanduser()
+    if output.suffix.lower() in _NOT_TEXT:
+        raise InputError(f"Predictions are plain text, which {output.name} would hide. End --output in .tsv or .csv.")
+    with open_console(quiet=quiet) as console:
+        from fscre.cli.outputs import warn_of_formulas
+        from fscre.io.atomic import whole_file
+        from fscre.io.model import MODEL_FILE, load_model
+        from fscre.io.record import count, input_record
+        from fscre.io.tsv import write_table
+
+        model_file = model_path / MODEL_FILE if model_path.expanduser().is_dir() else model_path
+        protect_inputs([output], filter(None, [model_file, options["rna"], options["sample_sheet"]]))
+        model = load_model(model_path)
+        reach = None if interval is None else model.half_widths(interval)
+        check_output_file(output, overwrite=overwrite)
+        rna = load_rna(options, model.genes)
+        for line in input_record(rna).lines:
+            console.note(line)
+        predicted = model.predict(rna, clean=clean, max_missing=max_missing)
+        separator = "," if output.suffix.lower() == ".csv" else "\t"
+        with writing_to(output), whole_file(output, overwrite=overwrite) as partial:
+            warn_of_formulas(write_table(_table(predicted, reach), partial, separator=separator), console)
+        n_samples, n_proteins = predicted.shape
+        console.result([f"Predicted {count(n_proteins, 'protein')} in {count(n_samples, 'sample')}: {output}"])
+
+
+def _table(predicted: pd.DataFrame, reach: pd.Series | None) -> pd.DataFrame:
+    import pandas as pd
+
+    parts = [pd.DataFrame({"sample": predicted.index}, index=predicted.index), predicted]
+    if reach is not None:
+        parts += [(predicted - reach).add_suffix("_lower"), (predicted + reach).add_suffix("_upper")]
+    table = pd.concat(parts, axis=1)
+    if reach is not None and len(clashes := table.columns[1:][table.columns[1:].duplicated()]):
+        raise InputError(f"{clashes[0]!r} would name both a protein and an interval. Leave out --interval.")
+    return table

@@ -1,0 +1,54 @@
+"""Writing tables as text that reads back exactly, and that a spreadsheet opens without running anything."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+_ROWS_AT_ONCE = 100_000
+# A name that already has apostrophes before its sign gets one more, so that two names never become one.
+_FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@＝＋－＠])")
+_NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+
+
+def write_table(table: pd.DataFrame, path: Path, *, separator: str = "\t") -> list[str]:
+    """Write `table` as UTF-8 without its index, and return the names that got an apostrophe so as to stay text.
+
+    Missing values are empty cells, since `NA` can be a name. Numbers have the fewest digits that read back equal.
+    """
+    # Not `to_csv`: before Python 3.13 it leaves a carriage return in a name unquoted, and it formats each of
+    # millions of repeated values anew.
+    speller = _Speller(separator)
+    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+        file.write(separator.join(speller.text(str(name)) for name in table.columns) + "\n")
+        for start in range(0, len(table), _ROWS_AT_ONCE):
+            columns = [speller.column(column) for _, column in table.iloc[start : start + _ROWS_AT_ONCE].items()]
+            file.write("\n".join(map(separator.join, zip(*columns, strict=True))) + "\n")
+    return list(speller.neutralised)
+
+
+class _Speller:
+    def __init__(self, separator: str) -> None:
+        self._needs_quotes = re.compile(f'[{re.escape(separator)}"\r\n]')
+        self.neutralised: dict[str, None] = {}  # an ordered set
+
+    def column(self, column: pd.Series) -> list[str]:
+        if pd.api.types.is_float_dtype(column):
+            column = column + 0  # -0.0 equals 0.0, so whichever came first would spell both
+        codes, values = pd.factorize(column)
+        if not pd.api.types.is_numeric_dtype(column):
+            cells = [self.text(str(value)) for value in values.tolist()]
+        elif column.dtype == np.float32:
+            cells = np.asarray(values).astype(str).tolist()
+        else:
+            cells = list(map(repr, values.tolist()))
+        return np.array([*cells, ""], dtype=object)[codes].tolist()  # a missing value has the code -1
+
+    def text(self, name: str) -> str:
+        if _FORMULA.match(name) and not _NUMBER.fullmatch(name):
+            self.neutralised[name] = None
+            name = f"'{name}"
+        return '"' + name.replace('"', '""') + '"' if self._needs_quotes.search(name) else name
