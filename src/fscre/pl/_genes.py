@@ -1,0 +1,197 @@
+"""Which genes are selected: for one protein, across proteins, and with one another."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from fscre import get
+from fscre.ensemble.options import require_count
+from fscre.io.record import count
+from fscre.pl._canvas import BLUE, DIVERGING, GREY, INK, ROW, SMALL, VERMILION, Canvas, room_for
+from fscre.pl._proteins import Proteins, few_proteins, labels_of, one_protein, own_genes, spike_note, title_of
+from fscre.pl.vocabulary import FALSE_DISCOVERY_RATE, STEADY_SIGN, gene_labels
+from fscre.study.settings import DEFAULT_KEY
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+    from matplotlib.axes import Axes
+    from mudata import MuData
+
+_SIGNS = ((1, "+", "Positive", VERMILION), (-1, "−", "Negative", BLUE), (0, "±", "Either sign", GREY))
+
+
+def selection(
+    data: MuData | AnnData,
+    protein: str,
+    *,
+    n_genes: int = 20,
+    key: str = DEFAULT_KEY,
+    ax: Axes | None = None,
+    show: bool | None = None,
+) -> Axes | None:
+    """The genes most often selected for one protein, with the sign of their coefficients.
+
+    With permutations, each gene has its q-value, and a dashed line marks the frequency that the luckiest gene reaches
+    when the protein is shuffled.
+
+    Parameters
+    ----------
+    data
+        What :func:`fscre.tl.stability` was run on.
+    protein
+        Its name.
+    n_genes
+        How many genes to show.
+    key, ax, show
+        See :mod:`fscre.pl`.
+    """
+    require_count("n_genes", n_genes, 1)
+    row = one_protein(data, protein, key)
+    ranked = _ranked(data, row.to_frame().T, key)
+    table = ranked.head(n_genes)
+    labels, own = _labelled(table["gene"], row, gene_labels(data, key))
+    canvas = Canvas(ax, show, (3.7 + room_for(labels), 1.5 + ROW * len(table)))
+    ax, title = canvas.ax, title_of(row) + spike_note(data, key)
+    if table.empty:
+        return canvas.finish_empty(title, "No gene was selected.")
+    signs = np.sign(table["direction"]).where(table["direction"].abs() >= STEADY_SIGN, 0)
+    for sign, symbol, label, colour in _SIGNS:
+        if len(chosen := table[signs == sign]):
+            bars = ax.barh(chosen.index, chosen["frequency"], height=0.76, color=colour, label=label)
+            # The symbols keep the sign legible in black and white.
+            ax.bar_label(bars, [symbol] * len(bars), padding=-9, color="white", fontsize=SMALL, clip_on=True)
+    if "qvalue" in table:
+        ax.axvline(row["null_frequency"], color=INK, linestyle="--", linewidth=1, label="Best gene, shuffled")
+        beside: dict[str, Any] = {"fontsize": SMALL - 1, "transform": ax.get_yaxis_transform()}
+        ax.text(1.02, -0.5, "q", va="bottom", style="italic", **beside)
+        for place, qvalue in enumerate(table["qvalue"]):
+            weight = "bold" if qvalue <= FALSE_DISCOVERY_RATE else "normal"
+            ax.text(1.02, place, f"{qvalue:.2g}", va="center", weight=weight, **beside)
+    ax.set_xlim(0, 1.005)
+    canvas.name_rows(labels, bold=own)
+    canvas.legend_below(2 if "qvalue" in table else 3)
+    n_tied = (ranked["frequency"].iloc[n_genes:] == table["frequency"].iloc[-1]).sum()
+    ties = f"\n{count(n_tied, 'more gene')} tied with the last" if n_tied else ""
+    canvas.describe(title + ties, f"Selection frequency over {count(row['n_splits'], 'split')}")
+    return canvas.finish()
+
+
+def selection_map(
+    data: MuData | AnnData,
+    proteins: Proteins = None,
+    *,
+    n_genes: int = 36,
+    n_proteins: int = 15,
+    key: str = DEFAULT_KEY,
+    ax: Axes | None = None,
+    show: bool | None = None,
+) -> Axes | None:
+    """Genes by proteins: which genes serve one protein, and which serve many.
+
+    The colour is `frequency` × `direction`: the share of splits with a positive coefficient, less the share with a
+    negative one. A dot marks a protein's own transcript.
+
+    Parameters
+    ----------
+    data
+        What :func:`fscre.tl.stability` was run on.
+    proteins
+        One name or several; `None` means the best predicted of those above chance.
+    n_genes
+        How many genes to show in all: each protein's most frequent, then each one's second, and so on.
+    n_proteins
+        How many to show when `proteins` is `None`.
+    key, ax, show
+        See :mod:`fscre.pl`.
+    """
+    require_count("n_genes", n_genes, 1)
+    summary, left_out = few_proteins(data, proteins, n_proteins, key, findings=True)
+    title = "Selected genes" + left_out + spike_note(data, key)
+    if summary.empty:
+        return Canvas(ax, show, (4, 2)).finish_empty(title, "No protein is predicted better than chance.")
+    table = _ranked(data, summary, key)
+    if table.empty:
+        return Canvas(ax, show, (4, 2)).finish_empty(title, "No gene was selected.")
+    table = table.assign(
+        rank=table.groupby("protein").cumcount(),
+        row=summary.index.get_indexer(table["protein"]),
+        signed=table["frequency"] * table["direction"],
+    )
+    genes = (
+        table.sort_values(["rank", "row"]).drop_duplicates("gene").head(n_genes).sort_values(["row", "rank"])["gene"]
+    )
+    matrix = table.pivot(index="protein", columns="gene", values="signed").reindex(index=summary.index, columns=genes)
+
+    rows, columns = labels_of(summary), list(gene_labels(data, key)[genes])
+    size = (1.6 + room_for(rows) + 0.16 * max(len(columns), 10), 1 + room_for(columns) + ROW * max(len(rows), 6))
+    canvas = Canvas(ax, show, size)
+    canvas.heatmap(matrix.fillna(0).to_numpy(), "Frequency × sign", cmap=DIVERGING, vmin=-1, vmax=1)
+    own_row, own_column = np.nonzero([genes.isin(own_genes(row)) for _, row in summary.iterrows()])
+    canvas.ax.scatter(own_column, own_row, s=12, color="white", edgecolors=INK, linewidths=0.6)
+    canvas.name_rows(rows)
+    canvas.name_columns(columns)
+    canvas.describe(title, "A dot marks the protein's own transcript" * bool(len(own_row)))
+    return canvas.finish()
+
+
+def gene_pairs(
+    data: MuData | AnnData, protein: str, *, key: str = DEFAULT_KEY, ax: Axes | None = None, show: bool | None = None
+) -> Axes | None:
+    """Which of a protein's most frequent genes share a sub-model, and which stand in for one another.
+
+    The diagonal has each gene's frequency. Below it is the share of splits with both genes in the ensemble, and above
+    it the share with both in the same sub-model. Genes that are often both selected but never together carry the same
+    signal; genes that are often together complement each other.
+
+    Parameters
+    ----------
+    data
+        What :func:`fscre.tl.stability` was run on.
+    protein
+        Its name.
+    key, ax, show
+        See :mod:`fscre.pl`.
+    """
+    row, pairs = one_protein(data, protein, key), get.gene_pairs(data, protein, key=key)
+    title = title_of(row) + spike_note(data, key)
+    if pairs.empty:
+        return Canvas(ax, show, (4, 2)).finish_empty(title, "Fewer than two genes were selected.")
+    table = get.selection(data, protein, key=key)
+    table = table[table["gene"].isin(pairs["gene"]) | table["gene"].isin(pairs["other_gene"])]
+    genes = pd.Index(table["gene"])
+    first, second = np.sort([genes.get_indexer(pairs["gene"]), genes.get_indexer(pairs["other_gene"])], axis=0)
+    percent = np.diag(100 * table["frequency"].to_numpy())
+    percent[second, first], percent[first, second] = 100 * pairs["both"], 100 * pairs["together"]
+
+    labels, own = _labelled(table["gene"], row, gene_labels(data, key))
+    side = room_for(labels) + 0.27 * max(len(genes), 9)
+    canvas = Canvas(ax, show, (side + 1.1, side + 0.9))
+    canvas.heatmap(percent, "% of splits", cmap="Blues", vmin=0, vmax=100)
+    for (y, x), value in np.ndenumerate(percent):
+        style: dict[str, Any] = {"color": "white" if value > 55 else INK, "weight": "bold" if x == y else "normal"}
+        canvas.ax.text(x, y, f"{value:.0f}", ha="center", va="center", fontsize=SMALL - 1, **style)
+    edges = np.arange(len(genes) + 1) - 0.5
+    for step in ("pre", "post"):
+        canvas.ax.step(edges, edges, where=step, color=INK, linewidth=0.8)
+    canvas.name_rows(labels, bold=own)
+    canvas.name_columns(labels, bold=own)
+    canvas.describe(title, "Below the diagonal: both selected\nAbove it: both in one sub-model")
+    return canvas.finish()
+
+
+def _ranked(data: MuData | AnnData, summary: pd.DataFrame, key: str) -> pd.DataFrame:
+    """The selected genes, most frequent first. An own transcript leads its ties, so that no cut-off hides it."""
+    table = get.selection(data, summary.index, key=key)
+    own = {protein: own_genes(row) for protein, row in summary.iterrows()}
+    table["own"] = [gene in own[protein] for protein, gene in zip(table["protein"], table["gene"], strict=True)]
+    return table.sort_values(["frequency", "own"], ascending=False, ignore_index=True)
+
+
+def _labelled(genes: pd.Series, protein: pd.Series, labels: pd.Series) -> tuple[list[str], list[int]]:
+    """The genes' labels, and the places of the protein's own transcripts among them."""
+    is_own = genes.isin(own_genes(protein)).to_numpy()
+    named = [f"{label} (own)" if own else label for label, own in zip(labels[genes], is_own, strict=True)]
+    return named, np.flatnonzero(is_own).tolist()

@@ -1,0 +1,76 @@
+"""Which proteins a plot shows, and what its title must admit about them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from fscre import get
+from fscre.ensemble.options import require_count
+from fscre.errors import InputError
+from fscre.io.results import load_settings
+from fscre.pl._canvas import shortened
+from fscre.study.stability import Stability
+
+Proteins = str | Iterable[str] | None
+_MOST_NAMED = 200
+
+
+def studied(data: Any, proteins: Proteins, key: str) -> pd.DataFrame:
+    """Rows of the summary, by protein: the named ones in the order given, or all that have a result, the best first."""
+    load_settings(data, key, Stability)  # `get.summary` would make do with `tl.fit` alone
+    if proteins is None:
+        summary = get.summary(data, key=key).set_index("protein")
+        return summary[summary["status"] == "ok"].sort_values("pearson", ascending=False, kind="stable")
+    names = [proteins] if isinstance(proteins, str) else list(dict.fromkeys(map(str, proteins)))
+    summary = get.summary(data, names, key=key).set_index("protein").loc[names]
+    if len(skipped := summary.loc[summary["status"] != "ok", "status"]):
+        raise InputError(f"{skipped.index[0]!r} was skipped, so it has no result to plot: {skipped.iloc[0]}.")
+    return summary
+
+
+def one_protein(data: Any, protein: str, key: str) -> pd.Series:
+    if not isinstance(protein, str):
+        raise InputError(f"This plot shows one protein. Give its name, not {type(protein).__name__}.")
+    return studied(data, protein, key).iloc[0]
+
+
+def few_proteins(
+    data: Any, proteins: Proteins, n_proteins: int, key: str, *, findings: bool
+) -> tuple[pd.DataFrame, str]:
+    """The proteins for a plot that names each, and a line for its title if some are left out.
+
+    A plot of `findings` does not choose, by itself, proteins that are predicted no better than chance.
+    """
+    require_count("n_proteins", n_proteins, 1)
+    summary = studied(data, proteins, key)
+    n_all = len(summary)
+    if proteins is None:
+        summary = (summary[summary["above_chance"]] if findings else summary).head(n_proteins)
+    if len(summary) > _MOST_NAMED:
+        raise InputError(
+            f"{len(summary):,} proteins are too many to name in one plot; {_MOST_NAMED} is the most. "
+            "Choose fewer, or use fscre.pl.panel."
+        )
+    return summary, f"\nthe best predicted {len(summary)} of {n_all:,} proteins" * (0 < len(summary) < n_all)
+
+
+def title_of(row: pd.Series) -> str:
+    return shortened(str(row.name), 44) + ("" if row["above_chance"] else "\nnot predicted better than chance")
+
+
+def labels_of(summary: pd.DataFrame) -> list[str]:
+    """The proteins' names, marked where their accuracy is not significant."""
+    return [name if above else f"{name} (n.s.)" for name, above in summary["above_chance"].items()]
+
+
+def own_genes(row: pd.Series) -> set[str]:
+    return set(row["own_transcript"].split(";")) - {""}
+
+
+def spike_note(data: Any, key: str) -> str:
+    """A line for the title if the training data was spoiled on purpose."""
+    kind = load_settings(data, key, Stability)["contamination"]
+    return f"\nwith {kind} contamination" if kind else ""
