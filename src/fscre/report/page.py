@@ -2,19 +2,83 @@
 
 from __future__ import annotations
 
+import base64
+import hashlib
 from collections.abc import Mapping
-from html import escape
-from typing import Any
+from importlib.resources import files
+from typing import TYPE_CHECKING, Any
+
+import jinja2
 
 from fscre import get
-from fscre.io.record import input_record
-from fscre.study.settings import DEFAULT_KEY
+from fscre._version import __version__
+from fscre.errors import InputError
+from fscre.io.record import count, input_record
+from fscre.pl.vocabulary import FALSE_DISCOVERY_RATE
+from fscre.report.methods import write_methods
+from fscre.report.overview import flattened, outcome_of, quality_of
+from fscre.report.payload import protein_payload
+from fscre.study.settings import CHANCE_LEVEL, DEFAULT_KEY
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+    from mudata import MuData
 
 
-def render_report(data: Any, *, key: str = DEFAULT_KEY, run: Mapping[str, Any] | None = None) -> str:
-    """The results under `key` as one HTML page."""
-    record = input_record(data)
-    sentences = dict.fromkeys([*record.warnings, *(run or {}).get("warnings", []), *record.lines])
-    items = "".join(f"<li>{escape(sentence)}</li>" for sentence in sentences)
-    table = get.summary(data, key=key).to_html(index=False)
-    return f'<!doctype html><meta charset="utf-8"><title>fscre report</title><ul>{items}</ul>{table}'
+def render_report(data: MuData | AnnData, *, key: str = DEFAULT_KEY, run: Mapping[str, Any] | None = None) -> str:
+    """The results as one HTML page that needs no other file and no network. Save it as UTF-8.
+
+    Parameters
+    ----------
+    data
+        What the tools of :mod:`fscre.tl` were run on. The page shows whichever steps it finds.
+    key
+        Their `key_added`.
+    run
+        The contents of a `run.json`, for its `warnings`, `versions`, `inputs` and `shard`. With it, `data` may hold no
+        results, as for a shard that got no protein.
+
+    Examples
+    --------
+    >>> import fscre
+    >>> from fscre.report import render_report
+    >>> mdata = fscre.datasets.cptac_ucec()
+    >>> fscre.tl.stability(mdata, "PGR", n_splits=5)
+    >>> render_report(mdata).startswith("<!doctype html>")
+    True
+    """
+    settings, record = get.settings(data, key=key), input_record(data)
+    if not settings and run is None:
+        raise InputError(f"uns[{key!r}] holds no results. Run fscre.tl.stability first, or pass the right key.")
+    run = run or {}
+    versions = {"fscre": __version__, **(run.get("versions") or {})}
+    script = _asset("report.js")
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False, "ensure_ascii": False}
+    environment.filters["counted"] = count
+    return environment.from_string(_asset("report.html")).render(
+        style=_asset("report.css"),
+        script=script,
+        # The page's policy lets this one script run, so that a name in the data never can.
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        warnings=list(dict.fromkeys([*record.warnings, *(run.get("warnings") or [])])),
+        read=record.lines,
+        shard=run.get("shard"),
+        inputs=flattened(run.get("inputs") or {}),
+        versions=versions,
+        settings={step: flattened(values) for step, values in settings.items()},
+        study=settings.get("stability"),
+        enrich=settings.get("enrich"),
+        outcome=outcome_of(data, key) if settings else None,
+        quality=quality_of(data, key) if "fit" in settings else None,
+        payload=protein_payload(data, key) if settings else None,
+        methods=write_methods(settings, versions["fscre"]) if settings else None,
+        chance_level=CHANCE_LEVEL,
+        false_discovery_rate=FALSE_DISCOVERY_RATE,
+    )
+
+
+def _asset(name: str) -> str:
+    return (files("fscre.report") / "templates" / name).read_text(encoding="utf-8")
