@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import sys
 from pathlib import Path
@@ -30,6 +31,7 @@ def prepare_environment() -> None:
     # A warning in a worker would bypass the console, and these are meant for programmers.
     os.environ.setdefault("PYTHONWARNINGS", "ignore::FutureWarning,ignore::DeprecationWarning")
     os.environ["MPLBACKEND"] = "Agg"  # a notebook's backend is inherited by `!fscre run`, and cannot be loaded here
+    logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)  # it announces a slow first start
     if not _matplotlib_has_folders():
         user_cache = user_cache_folder()
         os.environ["MPLCONFIGDIR"] = str(first_writable(user_cache and user_cache / "fscre") / "matplotlib")

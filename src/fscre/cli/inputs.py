@@ -78,6 +78,7 @@ _NORMALIZING: Options = {
         "help": "RNA counts per sample after scaling.  [default: 10,000 for cells, a million for bulk]",
     },
 }
+_CREDIT = ("name", "licence", "citation")
 _NORMALIZE_KEYS = {"normalize_rna": "rna", "normalize_protein": "protein", "target_sum": "target_sum"}
 
 
@@ -89,6 +90,9 @@ class Inputs:
     checksums: dict[str, str]
     targets: tuple[str, ...]
     description: dict[str, Any]
+
+    def recorded(self) -> dict[str, Any]:
+        return {"checksums": self.checksums, **self.description}
 
 
 def source_options(command: Command) -> Command:
@@ -133,6 +137,7 @@ def load_inputs(options: dict[str, Any], check_files: Callable[[list[Path]], Non
     """
     from fscre.io.files import checksum, existing_path
     from fscre.io.manifest import fetch_files, load_manifest
+    from fscre.io.matched import pop_origin
     from fscre.io.modalities import find_protein, find_rna
     from fscre.io.normalization import normalize_modalities
     from fscre.io.reading import read_matched
@@ -145,7 +150,7 @@ def load_inputs(options: dict[str, Any], check_files: Callable[[list[Path]], Non
         manifest = load_manifest(manifest_path)
         paths, targets = fetch_files(manifest, record), manifest.targets
         reading, normalizing = manifest.read | reading, manifest.normalize | normalizing
-        about = {"name": manifest.name, "licence": manifest.licence, "citation": manifest.citation}
+        about = {name: getattr(manifest, name) for name in _CREDIT}
     if "sample_sheet" in reading:
         paths["sample_sheet"] = reading.pop("sample_sheet")
     paths = {role: existing_path(path) for role, path in paths.items()}
@@ -154,6 +159,12 @@ def load_inputs(options: dict[str, Any], check_files: Callable[[list[Path]], Non
     read_options = ReadOptions(**reading, sample_sheet=str(paths["sample_sheet"]) if "sample_sheet" in paths else None)
     normalize_options = NormalizeOptions(**normalizing)
     mdata = read_matched(paths.get("input"), paths.get("rna"), paths.get("protein"), read_options, record)
+    if (origin := pop_origin(mdata)) is not None and "input" in paths:
+        credit = {name: origin.inputs[name] for name in _CREDIT if name in origin.inputs}
+        about, targets = credit | about | {"matched_from": origin.inputs}, targets or origin.targets
+        record.lines[:0] = [*origin.record.lines, "That was saved by fscre inspect, and read again as follows."]
+        for warning in origin.record.warnings:
+            record.warn(warning)
     normalize_modalities([find_rna(mdata), find_protein(mdata)], normalize_options, record)
     store_record(mdata, record)
     # No path goes in: the checksums say which files these were, wherever a shard or a second attempt finds them.

@@ -2,41 +2,61 @@
 
 from __future__ import annotations
 
-import sys
 import warnings
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from fscre.cli.inputs import input_options, load_inputs, pop_normalizing, pop_reading
-from fscre.errors import FscreWarning
+from fscre.cli.console import open_console
+from fscre.cli.inputs import load_inputs, pop_normalizing, pop_reading, reading_options, source_options
+from fscre.cli.sections import OVERWRITE, PATH, Options, SectionedCommand, section
+from fscre.errors import FscreWarning, InputError
 from fscre.io.options import NormalizeOptions, ReadOptions
+from fscre.io.output_files import check_output_file, protect_inputs
 
 if TYPE_CHECKING:
     from fscre.io.record import InputRecord
 
+_OUTPUT: Options = {
+    "-o --output": {
+        "type": PATH,
+        "metavar": "FILE",
+        "help": "Also save the matched and normalised data as .h5mu, to be the INPUT of many runs.",
+    }
+}
 
-@click.command()
-@input_options
-def inspect(**options: Any) -> None:
-    """Say how the inputs of `run` are read and matched. Fits nothing, writes nothing.
+
+@click.command(cls=SectionedCommand, short_help="Say how the inputs are read and matched.")
+@source_options
+@section("Output", _OUTPUT | OVERWRITE)
+@reading_options
+def inspect(output: Path | None, overwrite: bool, **options: Any) -> None:
+    """Say how the inputs of `run` are read and matched. Fits nothing.
 
     INPUT is a container with both RNA and protein: .h5mu, .h5ad, zarr, or 10x .h5 or matrix folder.
     Give --rna or --protein alone to look at one file.
     """
     given = [key for key in ("input_path", "rna", "protein", "manifest", "example") if options[key]]
-    with warnings.catch_warnings():
+    is_alone = given in (["rna"], ["protein"])
+    if output is not None and (is_alone or output.suffix != ".h5mu"):
+        raise InputError("--output saves matched data, so it needs both RNA and protein, and a name ending in .h5mu.")
+    with open_console(quiet=False) as console:
         warnings.simplefilter("ignore", FscreWarning)  # the record holds them, and they are printed last
-        record = _inspect_one(given[0], options) if given in (["rna"], ["protein"]) else _inspect_both(options)
-    text = "\n".join([*record.lines, *(f"Warning: {warning}" for warning in record.warnings)])
-    encoding = sys.stdout.encoding or "utf-8"  # which may lack the letters of some names
-    click.echo(text.encode(encoding, "backslashreplace").decode(encoding))
+        record = _inspect_one(given[0], options) if is_alone else _inspect_both(options, output, overwrite)
+        console.result([*record.lines, *(f"Warning: {warning}" for warning in record.warnings)])
 
 
-def _inspect_both(options: dict[str, Any]) -> InputRecord:
+def _inspect_both(options: dict[str, Any], output: Path | None, overwrite: bool) -> InputRecord:
+    from fscre.io.matched import save_matched
     from fscre.io.record import count, input_record, some
 
-    inputs = load_inputs(options)
+    def check_output(files: list[Path]) -> None:
+        if output is not None:
+            protect_inputs([output], files)
+            check_output_file(output.expanduser(), overwrite=overwrite)
+
+    inputs = load_inputs(options, check_output)
     mdata, record = inputs.mdata, input_record(inputs.mdata)
     if len(mdata.obs.columns):
         record.note(f"Sample annotations, for groups and selection: {some(mdata.obs.columns, 20)}.")
@@ -44,6 +64,9 @@ def _inspect_both(options: dict[str, Any]) -> InputRecord:
         record.note(f"Targets: {some(inputs.targets, 20)}.")
     genes, proteins = (modality.n_vars for modality in mdata.mod.values())
     record.note(f"Ready: {count(mdata.n_obs, 'sample')}, {count(genes, 'gene')}, {count(proteins, 'protein')}.")
+    if output is not None:
+        save_matched(mdata, inputs.recorded(), inputs.targets, output.expanduser(), overwrite=overwrite)
+        record.note(f"Saved as {output}.")
     return record
 
 

@@ -20,10 +20,11 @@ from fscre.io.tsv import write_table
 
 def publish(mdata: MuData | None, record: RunRecord, folder: RunFolder, console: Console) -> None:
     """Fill the folder and say what is in it. A shard without proteins has no `mdata`, and gets only its record."""
+    n_earlier = len(console.warnings)
     with folder.publishing() as staged:
         if mdata is not None:
             _write_results(mdata, staged, console)
-        record = record | {"warnings": list(console.warnings)}
+        record = record | {"warnings": list(console.warnings), "file_warnings": console.warnings[n_earlier:]}
         if mdata is not None:
             from fscre.report import render_report
 

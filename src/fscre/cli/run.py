@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -61,19 +63,36 @@ def run(output: Path, overwrite: bool, jobs: int, shard: str | None, quiet: bool
             targets, is_every_protein = _targets(inputs, study)
             proteins = targets if part is None else part.share_of(targets)
             settings = study.recorded() | {"targets": None if is_every_protein else targets}
-            record = new_record(settings, {"checksums": inputs.checksums, **inputs.description}, part and str(part))
-            record["proteins"] = proteins
+            record = new_record(settings, inputs.recorded(), None if part is None else str(part), proteins)
             _describe(inputs.mdata, console)
             if folder.begin(record):
                 console.note(f"Resuming the unfinished run in {folder.path}: saved work is not repeated.")
             if proteins:
-                with writing_to(folder.path):
+                with writing_to(folder.path), _resumable(console):
                     _analyse(inputs.mdata, proteins, study, folder.checkpoints, n_jobs=jobs, progress=not quiet)
             else:
                 console.warn(
                     f"Shard {part} has no protein, as there are only {len(targets):,}. It can still be merged."
                 )
             publish(inputs.mdata if proteins else None, record, folder, console)
+
+
+@contextmanager
+def _resumable(console: Console) -> Iterator[None]:
+    """Say, when the long work is cut short, that it is not lost."""
+    from concurrent.futures import BrokenExecutor
+
+    advice = "Finished work is saved: the same command carries on"
+    try:
+        yield
+    except KeyboardInterrupt:
+        console.note(f"Interrupted. {advice}.")
+        raise
+    except (BrokenExecutor, MemoryError) as error:
+        cause = (
+            "Memory ran out" if isinstance(error, MemoryError) else "A worker process died, perhaps for lack of memory"
+        )
+        raise click.ClickException(f"{cause}. {advice}, and may have fewer --jobs.") from error
 
 
 def _targets(inputs: Inputs, study: Study) -> tuple[list[str], bool]:

@@ -1,8 +1,11 @@
-"""Writing .h5mu files."""
+"""Writing .h5mu files, also to a disk that fills up."""
 
 from __future__ import annotations
 
+import io
+import shutil
 from pathlib import Path
+from typing import Any
 
 import mudata
 from mudata import MuData
@@ -11,5 +14,51 @@ from fscre.io.containers import quiet_libraries
 
 
 def write_h5mu(mdata: MuData, path: Path) -> None:
-    with quiet_libraries():
-        mudata.write_h5mu(path, mdata)
+    with path.open("w+b", buffering=0) as disk, quiet_libraries():
+        file = _UnfailingFile(disk)
+        try:
+            mudata.write_h5mu(file, mdata)
+        finally:
+            if file.failure is not None:  # the cause of whatever else went wrong
+                raise file.failure
+
+
+class _UnfailingFile:
+    """Goes on in memory once the disk refuses, and keeps that failure for later.
+
+    HDF5 crashes the process if a write fails, or if it cannot read back what it wrote.
+    """
+
+    def __init__(self, disk: io.FileIO) -> None:
+        self._name = str(disk.name)
+        self._store: io.FileIO | io.BytesIO = disk
+        self.failure: OSError | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._store, name)
+
+    def __fspath__(self) -> str:  # mudata also opens the file by name, to sign it
+        return self._name
+
+    def write(self, content: Any) -> int:
+        whole = rest = memoryview(content).cast("B")
+        while rest:
+            try:
+                rest = rest[self._store.write(rest) :]
+            except OSError as error:
+                self._move_to_memory(error)
+        return len(whole)
+
+    def truncate(self, size: int) -> int:
+        try:
+            self._store.truncate(size)
+        except OSError as error:
+            self._move_to_memory(error)
+        return size
+
+    def _move_to_memory(self, failure: OSError) -> None:
+        memory, position = io.BytesIO(), self._store.tell()
+        self._store.seek(0)
+        shutil.copyfileobj(self._store, memory)
+        memory.seek(position)
+        self._store, self.failure = memory, failure

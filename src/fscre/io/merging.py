@@ -62,7 +62,7 @@ def find_shards(folders: Sequence[Path]) -> list[ShardRun]:
 
 def merged_results(runs: Sequence[ShardRun]) -> MuData:
     """The data of the first shard, with the results of all."""
-    filled = [run for run in runs if run.record.get("proteins")]
+    filled = [run for run in runs if run.record["proteins"]]
     path = existing_path(runs[0].folder / RESULTS_FILE)
     mdata = read_container(path, HDF5, str(path))
     parts = [_read_results(run, mdata) for run in filled]
@@ -75,12 +75,13 @@ def merged_results(runs: Sequence[ShardRun]) -> MuData:
 
 def merged_record(runs: Sequence[ShardRun]) -> RunRecord:
     """The first shard's record, for the whole study. A warning that only some shards gave says which."""
-    filled = [run for run in runs if run.record.get("proteins")]
+    filled = [run for run in runs if run.record["proteins"]]
     times = Counter(warning for run in filled for warning in run.record["warnings"])
     warnings = [
         warning if times[warning] == len(filled) else f"Shard {run.shard}: {warning}"
         for run in filled
         for warning in run.record["warnings"]
+        if warning not in run.record["file_warnings"]  # the merged files get their own
     ]
     versions = runs[0].record["versions"]
     if varying := [name for name in versions if len({run.record["versions"].get(name) for run in filled}) > 1]:

@@ -17,12 +17,20 @@ RUN_FILE = "run.json"
 FORMAT_VERSION = 1
 _FORMAT = "fscre run"
 _PACKAGES = ("anndata", "gseapy", "joblib", "mudata", "numba", "numpy", "pandas", "scikit-learn", "scipy")
-_FIELDS = {"format_version": int, "settings": dict, "inputs": dict, "versions": dict, "warnings": list}
+_FIELDS = {
+    "format_version": int,
+    "settings": dict,
+    "inputs": dict,
+    "versions": dict,
+    "proteins": list,
+    "warnings": list,
+    "file_warnings": list,
+}
 
 RunRecord = dict[str, Any]
 
 
-def new_record(settings: dict[str, Any], inputs: dict[str, Any], shard: str | None) -> RunRecord:
+def new_record(settings: dict[str, Any], inputs: dict[str, Any], shard: str | None, proteins: list[str]) -> RunRecord:
     record = {
         "format": _FORMAT,
         "format_version": FORMAT_VERSION,
@@ -30,7 +38,9 @@ def new_record(settings: dict[str, Any], inputs: dict[str, Any], shard: str | No
         "settings": settings,
         "inputs": inputs,
         "versions": {"fscre": __version__, "python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
+        "proteins": proteins,
         "warnings": [],
+        "file_warnings": [],
     }
     return json.loads(json.dumps(record))  # tuples become lists, so that it equals what is read back
 

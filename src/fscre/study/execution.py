@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, Protocol, TypeVar
 
 import joblib
 import numpy as np
+from joblib.parallel import LokyBackend, get_active_backend
 from threadpoolctl import ThreadpoolController
 
 from fscre._version import __version__
@@ -44,8 +50,11 @@ class Execution:
         """`work` on each item, in order. Items are made only as workers come free, which bounds the memory."""
         if n_items == 1 or joblib.effective_n_jobs(self.n_jobs) == 1:
             return (_on_one_thread(work, item) for item in items)
-        parallel = joblib.Parallel(self.n_jobs, return_as="generator", max_nbytes=None, batch_size=1)
-        return parallel(joblib.delayed(_on_one_thread)(work, item) for item in items)
+        # Other backends run their workers elsewhere, and look after them themselves.
+        is_local = isinstance(get_active_backend()[0], LokyBackend)
+        set_up = {"initializer": _follow_parent, "initargs": (os.getpid(),)} if is_local else {}
+        parallel = joblib.Parallel(self.n_jobs, return_as="generator", max_nbytes=None, batch_size=1, **set_up)
+        return _cancelled_quietly(parallel(joblib.delayed(_on_one_thread)(work, item) for item in items))
 
     def run(self, work: Callable[[Task], Result], tasks: Iterable[Task], n_tasks: int, method: str) -> Iterator[Result]:
         if joblib.effective_n_jobs(self.n_jobs) > 1:
@@ -73,6 +82,30 @@ class _Step:
             assert self.saved is not None
             return self.key, self.saved, False
         return self.key, self.work(self.task), True
+
+
+def _cancelled_quietly(outcomes: Generator[Outcome, None, None]) -> Iterator[Outcome]:
+    """After an interruption or an error, joblib would advise on the results that went unused."""
+    try:
+        for outcome in outcomes:  # noqa: UP028 - `yield from` would close it before the filter is set
+            yield outcome
+    finally:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)
+            outcomes.close()
+
+
+def _follow_parent(parent: int) -> None:
+    """In a worker: leave Ctrl-C to the parent, and end when it does, since a killed parent cannot stop its workers."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":  # elsewhere a process keeps its parent's id after the parent's death
+        threading.Thread(target=watch, name="fscre-parent-watch", daemon=True).start()
 
 
 @cache

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+
+import fscre
+from fscre.io.reading import read_rna
+
+
+@pytest.fixture
+def rna(cohort, read_table):
+    return read_table(cohort.rna).set_index("sample")
+
+
+@pytest.mark.parametrize(("name", "sep"), [("p.tsv", "\t"), ("p.CSV", ",")])
+def test_writes_what_the_model_predicts(cli, cohort, finished, read_table, tmp_path, name, sep):
+    result = cli("predict", finished, "--rna", cohort.rna, "-o", tmp_path / name, "--interval", 0.8)
+    assert "6 proteins in 40 samples" in result.stdout
+    assert "formulas" in result.stderr
+    model, table = fscre.load_model(finished), read_table(tmp_path / name, sep).set_index("sample")
+    expected = model.predict(read_rna(cohort.rna))
+    assert list(table.columns[:6]) == ["G0", "HLA-A/B", "G2|ER-alpha", "NA", "001", "'=1+1"]
+    assert list(table.index) == list(expected.index)
+    np.testing.assert_array_equal(table.iloc[:, :6], expected)
+    np.testing.assert_allclose(table["NA_upper"] - table["NA"], model.half_widths(0.8)["NA"])
+    np.testing.assert_allclose(table["NA"] - table["NA_lower"], model.half_widths(0.8)["NA"])
+
+
+def test_cleaning_and_missing_genes_follow_the_flags(cli, finished, rna, read_table, tmp_path):
+    rna.loc["sample0", "G0"] = 40
+    rna.drop(columns="G1").T.to_csv(tmp_path / "new.csv")
+
+    def predicted(*flags):
+        cli(
+            "predict",
+            finished / "model.npz",
+            "--rna",
+            tmp_path / "new.csv",
+            "-o",
+            tmp_path / "p",
+            "--overwrite",
+            *flags,
+        )
+        return read_table(tmp_path / "p").set_index("sample")
+
+    assert predicted()["HLA-A/B"].isna().all()
+    assert predicted("--max-missing", 1)["HLA-A/B"].notna().all()
+    assert predicted("--no-clean").loc["sample0", "G0"] > 10 > predicted("--max-missing", 1).loc["sample0", "G0"]
+
+
+def test_refusals_leave_every_file_as_it_was(cli, cohort, finished, contents, tmp_path):
+    (tmp_path / "old.tsv").write_text("old")
+    before = contents(tmp_path), contents(finished), cohort.rna.read_bytes()
+    for words, arguments in {
+        "--overwrite": [finished, "-o", tmp_path / "old.tsv"],
+        "change the input": [finished, "-o", cohort.rna, "--overwrite"],
+        "model.npz would change": [finished, "-o", finished / "model.npz", "--overwrite"],
+        "is a folder": [finished, "-o", tmp_path],
+        "plain text": [finished, "-o", tmp_path / "p.xlsx"],
+        "level must be": [finished, "-o", tmp_path / "p.tsv", "--interval", 90],
+        "not a whole fscre model": [cohort.sets, "-o", tmp_path / "p.tsv"],
+    }.items():
+        assert words in cli("predict", "--rna", cohort.rna, *arguments, status=2).stderr
+    assert (contents(tmp_path), contents(finished), cohort.rna.read_bytes()) == before
