@@ -54,15 +54,18 @@ def fit_adaptive(
     sets = select_predictors(genes / root, response / root, np.ones(len(genes), dtype=bool), arbiter, options)
 
     correlations = np.abs(genes @ response) / n_rows
-    chosen = np.concatenate(sets)
+    chosen, sizes = np.concatenate(sets), np.array([len(members) for members in sets])
     coef = np.zeros(len(genes))
-    coef[chosen] = _average_and_refit(genes[chosen], response, sets) * _trust(correlations, n_candidates, n_rows)
-    own_coef, own_weight = _own_member(own, response, correlations.max())
+    combined, errors = _combine(genes[chosen], response, sizes)
+    coef[chosen] = combined * _trust(correlations, n_candidates, n_rows)
+    # A gene picked from p lowers the log error by up to 2·log(p)/n through luck alone.
+    proven_error = (errors * np.exp(2 * sizes * np.log(n_candidates) / n_rows)).min()
+    own_coef, own_weight = _own_member(own, response, correlations.max(), proven_error)
     return AdaptiveFit(sets, spread * (1 - own_weight) * coef, spread * own_weight * own_coef, centre, own_weight)
 
 
 def _clean_response(y: np.ndarray, genes: np.ndarray) -> np.ndarray:
-    """Let an extreme protein value go only as far as the leading genes of that sample bear it out."""
+    """Draw in extreme protein values that the leading genes of those samples do not bear out."""
     location, scale = location_scale(y[None])
     if scale[0] == 0:
         return clip_for_screening(y)
@@ -76,18 +79,28 @@ def _clean_response(y: np.ndarray, genes: np.ndarray) -> np.ndarray:
     evidence = (evidence - evidence[~extreme].mean()) / max(evidence[~extreme].std(), 1e-12)
     # Half an sd of evidence allows nothing, and each further sd allows four of the protein's.
     allowed = 4 * (evidence * np.sign(z) - 0.5).clip(0)
-    z = np.where(extreme, z.clip(-allowed, allowed), z)
+    supported = np.where(extreme, z.clip(-allowed, allowed), z)
+    # Real proteins have long tails that are worth learning from, so they are cut only where they would dominate.
+    if supported.var() < 0.5 * z.var():
+        z = supported
     return location + scale * z.clip(z.mean() - _RESPONSE_CAP * z.std(), z.mean() + _RESPONSE_CAP * z.std())
 
 
-def _average_and_refit(chosen: np.ndarray, response: np.ndarray, sets: list[np.ndarray]) -> np.ndarray:
-    """The mean of the sub-models' least-squares fits, plus a joint ridge fit to what that mean leaves."""
+def _combine(chosen: np.ndarray, response: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A weighted mean of the sub-models' least-squares fits, plus a joint ridge fit to what that mean leaves.
+
+    Also gives each sub-model's error, as a share of the response's variance.
+    """
     n_rows, identity = len(response), np.eye(len(chosen))
     gram, cross = chosen @ chosen.T / n_rows, chosen @ response / n_rows
-    model_of = np.repeat(np.arange(len(sets)), [len(members) for members in sets])
-    average = np.linalg.solve(gram * (model_of[:, None] == model_of) + 1e-8 * identity, cross)
-    average /= max(len(np.unique(model_of)), 1)
-    return average + np.linalg.solve(gram + _REFIT_PENALTY / n_rows * identity, cross - gram @ average)
+    model_of = np.repeat(np.arange(len(sizes)), sizes)
+    separate = np.linalg.solve(gram * (model_of[:, None] == model_of) + 1e-8 * identity, cross)
+    residual = 1 - np.bincount(model_of, separate * cross, len(sizes))
+    errors = residual.clip(1e-6) * (n_rows + sizes) / (n_rows - sizes)  # Akaike's final prediction error
+    # A plain mean would dilute a gene that no other can stand in for. More samples make the errors more telling.
+    weights = (errors.min() / errors) ** (np.sqrt(n_rows) / 5) * (sizes > 0)
+    average = separate * weights[model_of] / (weights.sum() or 1)
+    return average + np.linalg.solve(gram + _REFIT_PENALTY / n_rows * identity, cross - gram @ average), errors
 
 
 def _trust(correlations: np.ndarray, n_candidates: int, n_rows: int) -> float:
@@ -98,11 +111,17 @@ def _trust(correlations: np.ndarray, n_candidates: int, n_rows: int) -> float:
     return float(1 - _MOST_SHRINKAGE * min(by_chance / observed, 1) ** 4)
 
 
-def _own_member(own: np.ndarray, response: np.ndarray, best_correlation: float) -> tuple[np.ndarray, float]:
-    """The fit on the own transcripts, and its weight: the nearer it comes to the best screened gene, the more."""
+def _own_member(
+    own: np.ndarray, response: np.ndarray, best_correlation: float, proven_error: float
+) -> tuple[np.ndarray, float]:
+    """The fit on the own transcripts, and its weight.
+
+    The weight grows as it comes near the best screened gene, and falls if a sub-model beats it by more than luck can.
+    """
     if not len(own):
         return np.zeros(0), 0.0
     n_rows = len(response)
-    coef = np.linalg.solve(own @ own.T / n_rows + 0.05 * np.eye(len(own)), own @ response / n_rows)
+    coef = np.linalg.solve(own @ own.T / n_rows + 0.01 * np.eye(len(own)), own @ response / n_rows)
     correlation = unit_length((coef @ own)[None])[0] @ response / np.sqrt(n_rows)
-    return coef, float(_MOST_OWN_WEIGHT * min(correlation / max(best_correlation, 1e-12), 1))
+    nearness = min(correlation / max(best_correlation, 1e-12), 1)
+    return coef, float(_MOST_OWN_WEIGHT * nearness * min(proven_error / max(1 - correlation**2, 1e-12), 1) ** 2)

@@ -119,9 +119,9 @@ def _test_protein(query: _Query, universe: Universe, settings: EnrichmentSetting
     eligible = (sizes >= settings.min_size) & (sizes <= (settings.max_size or np.inf))
     pointers, indices = universe.members.indptr, universe.members.indices
     with_hits = {}
-    for term in np.flatnonzero(eligible & (universe.members @ (frequency > 0) > 0)):
+    for term in np.flatnonzero(eligible & (universe.members @ (frequency > 0) > 0)).tolist():
         members = indices[pointers[term] : pointers[term + 1]]
-        with_hits[int(term)] = members[background[members]]
+        with_hits[term] = members[background[members]]
     if not with_hits:
         return
 

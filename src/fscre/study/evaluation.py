@@ -42,16 +42,15 @@ def evaluate_split(task: Task) -> Result:
         try:
             training = _contaminated(trainings[0], settings)
             fitted = fit_protein(training, task.fit.n_models)
-            predictions = [_predict(fitted.predictor, training, read)]
-            predictions += [_baseline(name, training, read) for name in settings.baselines]
+            ours = _predict(fitted.predictor, training, read)
+            predictions = [ours, *(_baseline(name, training, read) for name in settings.baselines)]
         except UnfittableError as reason:
             reasons[position] = str(reason)
             continue
         for model, prediction in enumerate(predictions):
             if prediction is not None:
                 scores[position, model] = (*score(prediction[0], target.y_test, training.y), prediction[1])
-        assert predictions[0] is not None
-        predicted[position, target.rows.test] = predictions[0][0]
+        predicted[position, target.rows.test] = ours[0]
         passed[position] = np.packbits(fitted.passed)
         selected.append(_winners(fitted.predictor, position, 0))
         for permutation, shuffled in enumerate(trainings[1:], start=1):

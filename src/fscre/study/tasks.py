@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +17,7 @@ from fscre.study.settings import FitSettings, StabilitySettings
 from fscre.study.splits import Rows, Split
 from fscre.study.training import Pool, Training
 
-Matrix = np.ndarray | sparse.csr_matrix
+Matrix: TypeAlias = np.ndarray | sparse.csr_matrix
 # Plain arrays by name, so that a result can be saved without pickle.
 Result = dict[str, np.ndarray]
 
@@ -47,8 +47,8 @@ class Task:
 
     def trainings(self) -> Iterator[tuple[int, list[Training]]]:
         """Each usable target's position, with its real training data and then its shuffled ones."""
-        values = self.train_values.toarray() if sparse.issparse(self.train_values) else self.train_values  # type: ignore[union-attr]
-        values = np.ascontiguousarray(values)
+        values = self.train_values
+        values = np.ascontiguousarray(values if isinstance(values, np.ndarray) else values.toarray())
         pool, pool_level = Pool(values), None
         # Proteins that share a cleaning follow one another.
         for position, target in sorted(enumerate(self.targets), key=lambda item: -item[1].rows.n_shared):
