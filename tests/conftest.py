@@ -15,3 +15,24 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the real data in ../shared/data is not here")
     return folder
+
+
+@pytest.fixture
+def make_cohort():
+    """Builds a small MuData in which protein A follows gene G0, B follows G10 and G20, and N is noise."""
+    import numpy as np
+    import pandas as pd
+    from anndata import AnnData
+    from mudata import MuData
+
+    def make(n_samples=60, n_genes=80, seed=0, proteins=("A", "B", "N")):
+        rng = np.random.default_rng(seed)
+        modules = np.repeat(rng.normal(size=(n_samples, n_genes // 10)), 10, axis=1)
+        X = (6 + 0.7 * modules + 0.7 * rng.normal(size=(n_samples, n_genes))).clip(0.01)
+        noise = rng.normal(size=(n_samples, 3))
+        Y = np.column_stack([2 * X[:, 0] - 12, X[:, 10] - X[:, 20], noise[:, 2]]) + 0.3 * noise
+        obs = pd.DataFrame(index=[f"S{row:03}" for row in range(n_samples)])
+        rna = AnnData(X, obs=obs, var=pd.DataFrame(index=[f"G{gene}" for gene in range(n_genes)]))
+        return MuData({"rna": rna, "prot": AnnData(Y, obs=obs.copy(), var=pd.DataFrame(index=list(proteins)))})
+
+    return make
