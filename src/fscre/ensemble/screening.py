@@ -31,6 +31,37 @@ def screen(values: np.ndarray, rows: np.ndarray, y: np.ndarray, n_keep: int, min
     return Screened(passed, candidates[np.argsort(-strength[candidates], kind="stable")[:n_keep]])
 
 
+def gather_standardized(
+    values: np.ndarray, rows: np.ndarray, genes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`genes` on `rows` as genes × samples with mean 0 and mean square 1, then their means and sds. NaN stays NaN."""
+    z, (mean, sd) = np.empty((len(genes), len(rows))), np.empty((2, len(genes)))
+    _gather_standardized(values, rows, genes, z, mean, sd)
+    return z, mean, sd
+
+
+@kernel
+def _gather_standardized(
+    values: np.ndarray, rows: np.ndarray, genes: np.ndarray, z: np.ndarray, mean: np.ndarray, sd: np.ndarray
+) -> None:
+    # Sixteen rows at a time, so that a wide matrix is not walked down one column after another.
+    for start in range(0, len(rows), 16):
+        for position in range(len(genes)):
+            for i in range(start, min(start + 16, len(rows))):
+                z[position, i] = values[rows[i], genes[position]]
+    for position in range(len(genes)):
+        x, count, total, squares = z[position], 0, 0.0, 0.0
+        for i in range(len(x)):
+            count, total = count + (x[i] == x[i]), total + (x[i] if x[i] == x[i] else 0.0)
+        mean[position] = centre = total / count
+        for i in range(len(x)):
+            squares += (x[i] - centre) ** 2 if x[i] == x[i] else 0.0
+        sd[position] = math.sqrt(squares / count)
+        inverse = 1.0 / sd[position] if squares > 0 else 0.0
+        for i in range(len(x)):
+            x[i] = (x[i] - centre) * inverse
+
+
 @kernel
 def _correlation_sizes(
     values: np.ndarray, rows: np.ndarray, y: np.ndarray, min_variance: float, strength: np.ndarray

@@ -37,7 +37,8 @@ def evaluate_split(task: Task) -> Result:
         target = task.targets[position]
 
         def read(genes: np.ndarray, rows: np.ndarray = target.rows.test) -> np.ndarray:
-            return held_out(genes).take(rows, axis=1).astype(np.float64)
+            columns = held_out(genes)
+            return (columns if len(rows) == columns.shape[1] else columns.take(rows, axis=1)).astype(np.float64)
 
         try:
             training = _contaminated(trainings[0], settings)

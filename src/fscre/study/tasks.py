@@ -40,8 +40,7 @@ class Task:
     train_values: Matrix
     train_keys: np.ndarray  # of the samples' names
     test_values: Matrix
-    test_rows: np.ndarray  # in the cohort
-    n_shared: int  # for a protein that no sample lacks
+    test_rows: np.ndarray  # in the cohort; every target's test rows keep this order
     fit: FitSettings
     stability: StabilitySettings | None
 
@@ -95,7 +94,8 @@ class Batch:
         trains[split.order[:n_shared]] = True
         for rows in all_rows:
             trains[rows.train] = tests[rows.test] = True
-        train_rows, test_rows = split.order[trains[split.order]], np.flatnonzero(tests)
+        candidates = split.order if split.test is None else split.test
+        train_rows, test_rows = split.order[trains[split.order]], candidates[tests[candidates]]
         train_place, test_place = np.zeros((2, len(self.keys)), dtype=np.int64)
         train_place[train_rows], test_place[test_rows] = np.arange(len(train_rows)), np.arange(len(test_rows))
 
@@ -113,7 +113,7 @@ class Batch:
             )
         ]
         train, test = (self.cohort.rna.values[rows].astype(np.float32, copy=False) for rows in (train_rows, test_rows))
-        return Task(number, targets, train, self.keys[train_rows], test, test_rows, n_shared, self.fit, self.stability)
+        return Task(number, targets, train, self.keys[train_rows], test, test_rows, self.fit, self.stability)
 
     def _versions(self, y: np.ndarray, measured: np.ndarray) -> np.ndarray:
         """`y`, then its permutations. Each is one shuffle for all splits, so splits overlap as the real ones do."""

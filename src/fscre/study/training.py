@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fscre.ensemble.screening import Screened, screen
+from fscre.ensemble.screening import Screened, gather_standardized, screen
 from fscre.robust.corroboration import clean_cells
 from fscre.robust.scales import reciprocal
 from fscre.study.settings import FitSettings
@@ -34,14 +34,7 @@ class Standardized(NamedTuple):
 
 
 def standardized(values: np.ndarray, rows: np.ndarray, genes: np.ndarray) -> Standardized:
-    z = np.ascontiguousarray(values[rows[:, None], genes].T, dtype=np.float64)
-    mean = z.mean(axis=1)
-    complete = not np.isnan(mean).any()
-    mean = mean if complete else np.nanmean(z, axis=1)
-    z -= mean[:, None]
-    sd = np.sqrt(np.einsum("ij,ij->i", z, z) / len(rows)) if complete else np.nanstd(z, axis=1)
-    z *= reciprocal(sd)[:, None]
-    return Standardized(genes, z, mean, sd)
+    return Standardized(genes, *gather_standardized(values, rows, genes))
 
 
 @dataclass
