@@ -40,7 +40,7 @@ def test_selection_draws_frequencies_signs_qvalues_and_the_null(results):
 def test_selection_admits_ties_beyond_the_cut_and_has_no_null_without_permutations(study):
     data = study("G0")
     ax = pl.selection(data, "G0", n_genes=1, show=False)
-    assert f"\n{(get.selection(data)['frequency'] == 1).sum() - 1} more gene" in ax.get_title()
+    assert f": {(get.selection(data)['frequency'] == 1).sum() - 1} gene" in ax.get_legend().get_title().get_text()
     assert not ax.lines
 
 

@@ -71,10 +71,13 @@ class Canvas:
         bar.ax.tick_params(labelsize=SMALL)
         bar.ax.grid(False)
 
-    def legend_below(self, n_columns: int = 3) -> None:
+    def legend_below(self, n_columns: int = 3, note: str = "") -> Any:
         # The pad counts in font sizes, so it clears the axis label however tall the Axes is.
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4.2}
-        self.ax.legend(ncols=n_columns, frameon=False, fontsize=SMALL, columnspacing=1.2, handletextpad=0.5, **place)
+        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4.2}
+        place |= {"title": note, "title_fontsize": SMALL}
+        return self.ax.legend(
+            ncols=n_columns, frameon=False, fontsize=SMALL, columnspacing=1.2, handletextpad=0.5, **place
+        )
 
     def finish_empty(self, title: str, reason: str) -> Axes | None:
         """Say why there is nothing to draw, so that a loop over proteins need not stop."""

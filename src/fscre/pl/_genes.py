@@ -60,9 +60,9 @@ def selection(
     signs = np.sign(table["direction"]).where(table["direction"].abs() >= STEADY_SIGN, 0)
     for sign, symbol, label, colour in _SIGNS:
         if len(chosen := table[signs == sign]):
-            bars = ax.barh(chosen.index, chosen["frequency"], height=0.76, color=colour, label=label)
-            # The symbols keep the sign legible in black and white.
-            ax.bar_label(bars, [symbol] * len(bars), padding=-9, color="white", fontsize=SMALL, clip_on=True)
+            ax.barh(chosen.index, chosen["frequency"], height=0.76, color=colour, label=label)
+            for place in chosen.index:  # the symbols keep the sign legible in black and white
+                ax.text(0.008, place, symbol, va="center", color="white", fontsize=SMALL)
     if "qvalue" in table:
         ax.axvline(row["null_frequency"], color=INK, linestyle="--", linewidth=1, label="Best gene, shuffled")
         beside: dict[str, Any] = {"fontsize": SMALL - 1, "transform": ax.get_yaxis_transform()}
@@ -72,10 +72,10 @@ def selection(
             ax.text(1.02, place, f"{qvalue:.2g}", va="center", weight=weight, **beside)
     ax.set_xlim(0, 1.005)
     canvas.name_rows(labels, bold=own)
-    canvas.legend_below(2 if "qvalue" in table else 3)
     n_tied = (ranked["frequency"].iloc[n_genes:] == table["frequency"].iloc[-1]).sum()
-    ties = f"\n{count(n_tied, 'more gene')} tied with the last" if n_tied else ""
-    canvas.describe(title + ties, f"Selection frequency over {count(row['n_splits'], 'split')}")
+    ties = f"Not shown: {count(n_tied, 'gene')} tied with the last" if n_tied else ""
+    canvas.legend_below(2 if len(ax.containers) + len(ax.lines) > 3 else 3, ties)
+    canvas.describe(title, f"Selection frequency over {count(row['n_splits'], 'split')}")
     return canvas.finish()
 
 

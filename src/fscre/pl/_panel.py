@@ -74,9 +74,11 @@ def panel(
         return canvas.finish_empty("Proteins", "No protein has a held-out correlation.")
     ax, ours, theirs = canvas.ax, summary["pearson"], summary[f"{baseline}_pearson"]
     low = min(ours.min(), theirs.fillna(0).min(), 0) - 0.05
-    ticks = [tick for tick in np.arange(-4, 5) / 4 if tick >= low]
-    ax.set_xticks(ticks, [f"{tick:g}".replace("-", "−") for tick in ticks])
-    ax.set_yticks(ticks, [label.get_text() for label in ax.get_xticklabels()])
+    step = 0.25 if low > -0.25 else 0.5
+    ticks = [tick for tick in np.arange(-1, 1 + step, step) if tick >= low + 0.04]
+    numbers = [f"{tick:g}".replace("-", "−") for tick in ticks]
+    ax.set_xticks(ticks, numbers)
+    ax.set_yticks(ticks, numbers)
     ax.plot([low, 1], [low, 1], color=GREY, linewidth=0.8, zorder=1)
 
     lacking, strip = theirs.isna(), 0.12 * (1 - low)
@@ -85,7 +87,7 @@ def panel(
         left = low - strip
         x[lacking] = left + strip * (0.2 + 0.6 * np.random.default_rng(0).random(lacking.sum()))
         ax.axvspan(left, low, color="#f2f2f2", linewidth=0, zorder=0)
-        ax.text(left + strip / 2, 1.01, "no transcript", rotation=90, ha="center", va="top", fontsize=SMALL - 1)
+        ax.set_xticks([left + strip / 2, *ticks], ["none", *numbers])
     crowding = max(len(summary) / 100, 1)
     size, alpha = max(24 / np.sqrt(crowding), 4), max(0.9 / crowding**0.25, 0.3)
     for above, label, fill, edge in _KINDS:
@@ -93,7 +95,8 @@ def panel(
             dots = ax.scatter(x[chosen], ours[chosen], s=size, facecolors=fill, edgecolors=edge, linewidths=0.8)
             dots.set(label=f"{label} ({chosen.sum():,})", alpha=alpha, zorder=2, rasterized=crowding > 20)
     ax.set(xlim=(left, 1.03), ylim=(low, 1.03), aspect="equal")
-    canvas.legend_below(2)
+    for sample in canvas.legend_below(2).legend_handles:
+        sample.set(alpha=1, sizes=[24])  # a crowd's points are too faint to be seen alone
     canvas.describe(
         "Held-out accuracy of each protein" + spike_note(data, key),
         f"{MODEL_LABELS[baseline]}, Pearson r",
