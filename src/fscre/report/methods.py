@@ -101,8 +101,8 @@ def _model(fit: Settings) -> list[str]:
     return [
         "The method was the package's adaptive variant of the Fast and Scalable Cellwise-Robust Ensemble (FSCRE; "
         "Christidis et al.).",
-        "Extreme RNA values were imputed unless correlated genes bore them out, and extreme protein values were drawn "
-        "in unless the leading genes did.",
+        "Extreme RNA values were imputed unless correlated genes bore them out, and the influence of extreme protein "
+        "values was limited.",
         screen,
         f"In all, {competition}.",
         f"Their least-squares fits were averaged, refined by ridge regression, and shrunk where signal was weak.{seat}",
