@@ -29,7 +29,7 @@ def test_the_page_opens_with_what_was_read_and_each_warning_once(results):
     run = {
         "warnings": ["Two were dropped.", "A <b>later</b> one."],
         "versions": {"numpy": "9.9"},
-        "inputs": {"licence": "CC0", "files": [{"name": "rna.tsv", "sha256": "abc123"}]},
+        "inputs": {"licence": "CC0", "citation": "A cohort, 2020.", "files": [{"name": "rna.tsv", "sha256": "abc123"}]},
         "shard": "2/3",
     }
     page = render_report(data, run=run)
@@ -37,6 +37,7 @@ def test_the_page_opens_with_what_was_read_and_each_warning_once(results):
     assert text_of(page).index("90 samples <matched>.") < text_of(page).index("Search")
     assert "shard 2/3" in text_of(page, "shard")
     assert all(words in text_of(page, "inputs") for words in ("CC0", "rna.tsv", "abc123"))
+    assert text_of(page, "references").endswith("Data: A cohort, 2020.")
     assert "9.9" in text_of(page, "versions")
     assert "3 of 5 proteins" in text_of(page, "outcome")
     assert "1 protein had to be skipped" in text_of(page, "outcome")

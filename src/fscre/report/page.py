@@ -51,6 +51,7 @@ def render_report(data: MuData | AnnData, *, key: str = DEFAULT_KEY, run: Mappin
     if not settings and run is None:
         raise InputError(f"uns[{key!r}] holds no results. Run fscre.tl.stability first, or pass the right key.")
     run = run or {}
+    inputs = run.get("inputs") or {}
     versions = {"fscre": __version__, **(run.get("versions") or {})}
     script = _asset("report.js")
     environment = jinja2.Environment(
@@ -66,7 +67,8 @@ def render_report(data: MuData | AnnData, *, key: str = DEFAULT_KEY, run: Mappin
         warnings=list(dict.fromkeys([*record.warnings, *(run.get("warnings") or [])])),
         read=record.lines,
         shard=run.get("shard"),
-        inputs=flattened(run.get("inputs") or {}),
+        inputs=flattened(inputs),
+        data_citation=inputs.get("citation"),
         versions=versions,
         settings={step: flattened(values) for step, values in settings.items()},
         study=settings.get("stability"),
