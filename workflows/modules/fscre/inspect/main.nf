@@ -1,0 +1,48 @@
+process FSCRE_INSPECT {
+    tag "${meta.id}"
+    label 'process_single'
+
+    conda "${moduleDir}/environment.yml"
+    container 'fscre:latest'
+
+    input:
+    tuple val(meta), path(data, stageAs: 'data/*'), path(rna, stageAs: 'rna/*'), path(protein, stageAs: 'protein/*'), path(sample_sheet, stageAs: 'samples/*'), path(manifest, stageAs: 'manifest/*'), path(manifest_files, stageAs: 'listed??/*')
+
+    output:
+    tuple val(meta), path("${prefix}.h5mu"), emit: matched
+    tuple val(meta), path("${prefix}.txt"), emit: log
+    path 'versions.yml', emit: versions
+
+    when:
+    task.ext.when == null || task.ext.when
+
+    script:
+    def args = task.ext.args ?: ''
+    prefix = task.ext.prefix ?: "${meta.id}.matched"
+    // The shell finds each file as the only one in its folder, so that no file's name is ever read as shell code.
+    // A manifest is read where it lives, because its paths are relative to that place.
+    def sources = [
+        data ? 'data/*' : '',
+        rna ? '--rna rna/*' : '',
+        protein ? '--protein protein/*' : '',
+        sample_sheet ? '--sample-sheet samples/*' : '',
+        manifest ? '--manifest "$(readlink -f manifest/*)"' : '',
+    ]
+    """
+    export XDG_CACHE_HOME="\$PWD/.cache" MPLCONFIGDIR="\$PWD/.cache/matplotlib"
+    export NUMBA_CACHE_DIR="\${NUMBA_CACHE_DIR:-\$PWD/.cache/numba}" FSCRE_CACHE="\${FSCRE_CACHE:-\$PWD/.cache/downloads}"
+    shopt -s dotglob
+
+    fscre inspect ${sources.join(' ')} --output '${prefix}.h5mu' ${args} > '${prefix}.txt'
+
+    printf '"%s":\\n    fscre: %s\\n' '${task.process}' "\$(fscre --version | sed 's/.* //')" > versions.yml
+    """
+
+    stub:
+    prefix = task.ext.prefix ?: "${meta.id}.matched"
+    """
+    touch '${prefix}.h5mu' '${prefix}.txt'
+
+    printf '"%s":\\n    fscre: %s\\n' '${task.process}' "\$(fscre --version | sed 's/.* //')" > versions.yml
+    """
+}

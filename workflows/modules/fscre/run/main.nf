@@ -1,0 +1,45 @@
+process FSCRE_RUN {
+    tag "${meta.id} ${shard}/${n_shards}"
+    label 'process_medium'
+
+    conda "${moduleDir}/environment.yml"
+    container 'fscre:latest'
+
+    input:
+    tuple val(meta), path(data, stageAs: 'data/*'), path(targets, stageAs: 'targets/*'), path(gene_sets, stageAs: 'gene_sets/*'), path(transcript_map, stageAs: 'transcripts/*'), val(shard), val(n_shards)
+
+    output:
+    tuple val(meta), path("${prefix}"), emit: shard
+    path 'versions.yml', emit: versions
+
+    when:
+    task.ext.when == null || task.ext.when
+
+    script:
+    def args = task.ext.args ?: ''
+    prefix = task.ext.prefix ?: "${meta.id}.shard${shard}"
+    // The shell finds each file as the only one in its folder, so that no file's name is ever read as shell code.
+    def files = [
+        targets ? '--targets-file targets/*' : '',
+        gene_sets ? '--gene-sets gene_sets/*' : '',
+        transcript_map ? '--own-transcript-map transcripts/*' : '',
+    ]
+    """
+    export XDG_CACHE_HOME="\$PWD/.cache" MPLCONFIGDIR="\$PWD/.cache/matplotlib"
+    export NUMBA_CACHE_DIR="\${NUMBA_CACHE_DIR:-\$PWD/.cache/numba}" FSCRE_CACHE="\${FSCRE_CACHE:-\$PWD/.cache/downloads}"
+    shopt -s dotglob
+
+    fscre run data/* ${files.join(' ')} --shard ${shard}/${n_shards} --jobs ${task.cpus} --output '${prefix}' ${args}
+
+    printf '"%s":\\n    fscre: %s\\n' '${task.process}' "\$(fscre --version | sed 's/.* //')" > versions.yml
+    """
+
+    stub:
+    prefix = task.ext.prefix ?: "${meta.id}.shard${shard}"
+    """
+    mkdir '${prefix}'
+    touch '${prefix}/run.json'
+
+    printf '"%s":\\n    fscre: %s\\n' '${task.process}' "\$(fscre --version | sed 's/.* //')" > versions.yml
+    """
+}

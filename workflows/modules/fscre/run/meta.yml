@@ -1,0 +1,50 @@
+name: fscre_run
+description: Study one shard of the proteins, with held-out accuracy, selection frequencies, enrichment and final
+  models.
+keywords:
+  - proteogenomics
+  - CITE-seq
+  - variable selection
+tools:
+  - fscre:
+      description: Predicts proteins from matched RNA, and shows which genes do it.
+      licence:
+        - BSD-3-Clause
+input:
+  - - meta:
+        type: map
+        description: 'The cohort, as in `[id: ''brca'']`.'
+    - data:
+        type: file
+        description: A container with both RNA and protein, usually from FSCRE_INSPECT.
+    - targets:
+        type: file
+        description: Proteins, one on each line, or `[]` for the manifest's targets or else all.
+    - gene_sets:
+        type: file
+        description: Gene sets, or `[]` for the bundled Hallmark sets.
+        pattern: '*.{gmt,gmt.gz}'
+    - transcript_map:
+        type: file
+        description: Lines of a protein, a tab and its genes, or `[]`.
+    - shard:
+        type: integer
+        description: The number of this shard, from 1.
+    - n_shards:
+        type: integer
+        description: The number of shards.
+output:
+  shard:
+    - - meta:
+          type: map
+          description: 'The cohort, as in `[id: ''brca'']`.'
+      - ${prefix}:
+          type: directory
+          description: The shard's results, for FSCRE_MERGE.
+  versions:
+    - versions.yml:
+        type: file
+        description: The version of fscre.
+        pattern: versions.yml
+authors:
+  - The fscre developers

@@ -1,0 +1,54 @@
+include { FSCRE_INSPECT } from '../../modules/fscre/inspect/main'
+include { FSCRE_RUN     } from '../../modules/fscre/run/main'
+include { FSCRE_MERGE   } from '../../modules/fscre/merge/main'
+
+// Read and match each cohort once, scatter its proteins over shards, and merge them into one result and report.
+workflow FSCRE_STUDY {
+    take:
+    cohorts // [meta, files]: a map with some of data, rna, protein, sample_sheet, manifest, targets, gene_sets, transcript_map
+    n_shards // a whole number
+
+    main:
+    FSCRE_INSPECT(
+        cohorts.map { meta, files ->
+            def sources = ['data', 'rna', 'protein', 'sample_sheet', 'manifest'].collect { role -> files[role] ?: [] }
+            [meta] + sources + [files.manifest ? filesListedIn(files.manifest) : []]
+        }
+    )
+
+    FSCRE_RUN(
+        FSCRE_INSPECT.out.matched.join(cohorts, failOnDuplicate: true).flatMap { meta, matched, files ->
+            (1..n_shards).collect { shard ->
+                [meta, matched, files.targets ?: [], files.gene_sets ?: [], files.transcript_map ?: [], shard, n_shards]
+            }
+        }
+    )
+
+    // Sorted, so that the order in which shards finish does not make -resume merge again.
+    FSCRE_MERGE(
+        FSCRE_RUN.out.shard
+            .groupTuple(size: n_shards, remainder: true)
+            .map { meta, shards -> [meta, shards.toSorted { shard -> shard.name }] }
+    )
+
+    emit:
+    matched  = FSCRE_INSPECT.out.matched
+    tables   = FSCRE_MERGE.out.tables
+    h5mu     = FSCRE_MERGE.out.h5mu
+    model    = FSCRE_MERGE.out.model
+    report   = FSCRE_MERGE.out.report
+    record   = FSCRE_MERGE.out.record
+    versions = FSCRE_INSPECT.out.versions.mix(FSCRE_RUN.out.versions, FSCRE_MERGE.out.versions)
+}
+
+// The local files of a manifest. Whatever is wrong with one is left for fscre to explain.
+def filesListedIn(manifest) {
+    try {
+        def entries = new org.yaml.snakeyaml.Yaml().load(manifest.text).files.values()
+        def local = entries.findAll { entry -> entry.path }
+        return local.collect { entry -> manifest.toRealPath().parent.resolve("${entry.path}".toString()).normalize() }
+    }
+    catch (Exception _error) {
+        return []
+    }
+}
