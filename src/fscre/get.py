@@ -61,8 +61,9 @@ def metrics(data: MuData | AnnData, proteins: _Proteins = None, *, key: str = DE
 def selection(data: MuData | AnnData, proteins: _Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
     """One row per protein and gene ever selected, the most frequent first.
 
-    `frequency` is the share of splits, `direction` the mean sign of the coefficient, and with permutations there is
-    a `qvalue`.
+    `frequency` is the share of splits. Over those splits, `direction` is the mean sign of the coefficient and `effect`
+    its mean in sd of the protein per sd of the gene; its size orders equally frequent genes. Permutations add a
+    `qvalue`.
     """
     stability = load_step(data, key, Stability)
     return _rows_of(stability.selection, proteins, stability.summary)

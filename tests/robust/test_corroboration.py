@@ -57,3 +57,9 @@ def test_later_samples_teach_nothing_and_do_not_affect_each_other(seed):
     columns[np.random.default_rng(seed).random(columns.shape) < 0.01] = 12
     everyone, fewer = clean_cells(columns, 40), clean_cells(np.ascontiguousarray(columns[:, :45]), 40)
     assert_array_equal(fewer.values, everyone.values[:, :45])
+
+
+def test_common_zeros_are_counts_but_a_lone_zero_is_extreme():
+    columns = np.tile(np.random.default_rng(0).normal(4, 0.3, 100), (2, 1))
+    columns[0, :10] = columns[1, 0] = 0
+    assert (find_fences(columns).low <= 0).tolist() == [True, False]

@@ -111,7 +111,10 @@ def test_without_a_seat_the_transcript_is_still_a_baseline(make_cohort):
     assert summary["own_transcript_pearson"] > 0.95
     assert get.summary(seated)["pearson"][0] > summary["pearson"]
     assert_frame_equal(
-        get.selection(seated).drop(columns="direction"), get.selection(unseated).drop(columns="direction")
+        *(
+            get.selection(mdata).set_index(["protein", "gene"])[["frequency"]].sort_index()
+            for mdata in (seated, unseated)
+        )
     )
 
 

@@ -9,6 +9,7 @@ from mudata import MuData
 
 from fscre.ensemble.options import require_choice, require_count
 from fscre.errors import InputError
+from fscre.io.containers import quiet_libraries
 
 SCENARIOS = (
     "clean",
@@ -106,7 +107,8 @@ def simulate(
     obs = pd.DataFrame(index=pd.Index([f"sample{row}" for row in range(len(X))], dtype=object))
     var = pd.DataFrame({"coefficient": coef}, index=pd.Index([f"gene{gene}" for gene in range(n_genes)], dtype=object))
     rna = AnnData(X, obs=obs, var=var, layers={"contaminated": contaminated})
-    mdata = MuData({"rna": rna, "prot": AnnData(y[:, None], obs=obs.copy(), var=pd.DataFrame(index=["y"]))})
+    with quiet_libraries():
+        mdata = MuData({"rna": rna, "prot": AnnData(y[:, None], obs=obs.copy(), var=pd.DataFrame(index=["y"]))})
     mdata.obs["train"] = np.arange(len(X)) < n_train
     mdata.uns["noise_variance"] = noise_variance
     return mdata

@@ -105,7 +105,8 @@ def _model(fit: Settings) -> list[str]:
         "values was limited.",
         screen,
         f"In all, {competition}.",
-        f"Their least-squares fits were averaged, refined by ridge regression, and shrunk where signal was weak.{seat}",
+        "Their least-squares fits were averaged with weights from their errors, refined by ridge regression, and "
+        f"shrunk where signal was weak.{seat}",
     ]
 
 

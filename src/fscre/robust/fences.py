@@ -11,6 +11,7 @@ from fscre.robust.jit import kernel
 
 REACH = 4.0  # the fence stands this many sd from the mean of the values inside it
 _CORE_SHARE = 0.75
+_ZERO_SHARE = 0.05
 
 
 class Fences(NamedTuple):
@@ -42,15 +43,17 @@ def _grow_fences(ordered: np.ndarray, fences: np.ndarray) -> None:
         if count == 0:
             continue
         median = 0.5 * (x[(count - 1) // 2] + x[count // 2])
-        n_ties = 0
+        n_ties = n_zeros = 0
         for i in range(count):
-            n_ties += x[i] == median
+            n_ties, n_zeros = n_ties + (x[i] == median), n_zeros + (x[i] == 0)
         # In a mostly-zero gene the core is all zeros, so the start also covers the smaller of the other values.
         radius = max(
             _nearest_distance(x, count, median, int(_CORE_SHARE * count) + 1),
             2.0 * _nearest_distance(x, count, median, min(n_ties + (count - n_ties) // 4 + 1, count)),
         )
         low, high = -radius, radius
+        if n_zeros >= max(_ZERO_SHARE * count, 3):  # in logged counts a gap always parts 0 from 1
+            low = min(low, -median)
         first = end = count // 2
         mean = sd = total = squares = 0.0
         while True:

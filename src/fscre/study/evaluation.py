@@ -18,7 +18,8 @@ from fscre.study.training import Training, UnfittableError
 
 SCORES = ("pearson", "r2", "mspe", "n_genes")
 # The columns of a result's "selected".
-TARGET, PERMUTATION, GENE, SUBMODEL, SIGN = range(5)
+TARGET, PERMUTATION, GENE, SUBMODEL, EFFECT = range(5)
+EFFECT_UNIT = 1e-6  # of the standardised coefficient, which is stored among integers
 
 
 def evaluate_split(task: Task) -> Result:
@@ -53,11 +54,11 @@ def evaluate_split(task: Task) -> Result:
                 scores[position, model] = (*score(prediction[0], target.y_test, training.y), prediction[1])
         predicted[position, target.rows.test] = ours[0]
         passed[position] = np.packbits(fitted.passed)
-        selected.append(_winners(fitted.predictor, position, 0))
+        selected.append(_winners(fitted.predictor, training, position, 0))
         for permutation, shuffled in enumerate(trainings[1:], start=1):
             with suppress(UnfittableError):
                 null = fit_protein(_contaminated(shuffled, settings), task.fit.n_models)
-                selected.append(_winners(null.predictor, position, permutation))
+                selected.append(_winners(null.predictor, shuffled, position, permutation))
 
     return {
         "reasons": np.array(reasons, dtype=str),
@@ -110,9 +111,10 @@ def _baseline(name: str, training: Training, read: Callable[..., np.ndarray]) ->
     return None if fit is None else (fit.predict(read(fit.genes)), len(fit.genes))
 
 
-def _winners(predictor: Predictor, position: int, permutation: int) -> np.ndarray:
+def _winners(predictor: Predictor, training: Training, position: int, permutation: int) -> np.ndarray:
     """The genes that won the competition; a seat for the own transcript does not count."""
     rows = np.empty((len(predictor.genes), 5), dtype=np.int32)
     rows[:, TARGET], rows[:, PERMUTATION], rows[:, GENE] = position, permutation, predictor.genes
-    rows[:, SUBMODEL], rows[:, SIGN] = predictor.submodel, np.sign(predictor.coef)
+    size = np.ceil(np.abs(predictor.coef) * predictor.sd / training.y.std() / EFFECT_UNIT).clip(max=2**30)
+    rows[:, SUBMODEL], rows[:, EFFECT] = predictor.submodel, np.sign(predictor.coef) * size
     return rows[predictor.submodel > 0]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fscre.study.evaluation import GENE, PERMUTATION, SCORES, SIGN, SUBMODEL, TARGET
+from fscre.study.evaluation import EFFECT, EFFECT_UNIT, GENE, PERMUTATION, SCORES, SUBMODEL, TARGET
 from fscre.study.settings import CHANCE_LEVEL, INTERVAL_LEVELS
 from fscre.study.significance import chance_pvalue, interval_half_widths, permutation_qvalues
 from fscre.study.tasks import Batch, Result
@@ -111,12 +111,14 @@ class Tally:
             mine = order[bounds[target] : bounds[target + 1]]
             real, null = mine[selected[mine, PERMUTATION] == 0], selected[mine[selected[mine, PERMUTATION] > 0]]
             genes, gene_of, counts = np.unique(selected[real, GENE], return_inverse=True, return_counts=True)
-            ranking = np.argsort(-counts, kind="stable")
+            effect = np.bincount(gene_of, selected[real, EFFECT], len(genes)) / counts * EFFECT_UNIT
+            ranking = np.lexsort((-np.abs(effect), -counts))
             columns = {
                 "protein": np.full(len(genes), target),
                 "gene": genes,
                 "frequency": counts / max(n_fitted, 1),
-                "direction": np.bincount(gene_of, selected[real, SIGN], len(genes)) / counts,
+                "direction": np.bincount(gene_of, np.sign(selected[real, EFFECT]), len(genes)) / counts,
+                "effect": effect.round(6),
             }
             if n_permutations:
                 null_counts, largest = _null_counts(null, n_permutations)

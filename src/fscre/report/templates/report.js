@@ -154,7 +154,7 @@ function genesFigure(protein) {
     );
   });
   let note = `Showing ${whole(rows.length)} of ${counted(protein.nGenes, "gene")} ever selected.`;
-  if (protein.nTied) note += ` Another ${whole(protein.nTied)} tie with the last, and ties are in no order of merit.`;
+  if (protein.nTied) note += ` Another ${whole(protein.nTied)} tie with the last; among ties, larger effects come first.`;
   if (permuted) {
     note +=
       ` With q ≤ ${fdr}: ${whole(protein.nSupported)}. The dashed line, at ${fixed(protein.luck)}, is how far the` +
