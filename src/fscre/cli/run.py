@@ -120,7 +120,7 @@ def _analyse(mdata: MuData, proteins: list[str], study: Study, checkpoints: Path
     fitting, enriching = asdict(study.fit), asdict(study.enrichment)
     del fitting["seed"], fitting["seat_own_transcript"], enriching["seed"]
     fitting |= {"own_transcript": study.own_transcript, "mask_var": study.mask_var, "checkpoints": checkpoints}
-    shared = execution | {"rng": study.fit.seed}
+    shared: dict[str, Any] = execution | {"rng": study.fit.seed}
     tl.stability(mdata, proteins, **asdict(study.stability), **fitting, **shared)
     tl.fit(mdata, proteins, **fitting, **shared)
     # The sets were loaded before the long work, and as a dictionary they have lost their name.

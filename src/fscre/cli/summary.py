@@ -38,7 +38,7 @@ def _medians(fitted: pd.DataFrame) -> str:
 
 
 def _best_proteins(mdata: MuData, fitted: pd.DataFrame) -> list[str]:
-    best = fitted.sort_values("pearson", ascending=False, kind="stable").head(_MOST_PROTEINS)
+    best = fitted.sort_values(["above_chance", "pearson"], ascending=False, kind="stable").head(_MOST_PROTEINS)
     selection, enrichment = (table(mdata, list(best["protein"])) for table in (get.selection, get.enrichment))
     rows = [("protein", "r", "most selected genes", f"top gene set (q < {_ENRICHED_BELOW})")]
     for protein, pearson, above_chance in zip(best["protein"], best["pearson"], best["above_chance"], strict=True):

@@ -24,7 +24,8 @@ from fscre.study.settings import FitSettings
 from fscre.study.tasks import Result, Task
 from fscre.study.training import Pool, Training
 
-Item, Outcome = TypeVar("Item"), TypeVar("Outcome")
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 
 
 class Checkpoints(Protocol):
@@ -46,14 +47,17 @@ class Execution:
         if self.n_jobs is not None and not (isinstance(self.n_jobs, int | np.integer) and self.n_jobs):
             raise InputError(f"n_jobs (--jobs) must be a number of workers, or -1 for all cores, not {self.n_jobs!r}.")
 
-    def map(self, work: Callable[[Item], Outcome], items: Iterable[Item], n_items: int) -> Iterator[Outcome]:
-        """`work` on each item, in order. Items are made only as workers come free, which bounds the memory."""
+    def map(
+        self, work: Callable[[Item], Outcome], items: Iterable[Item], n_items: int, *, in_order: bool = True
+    ) -> Iterator[Outcome]:
+        """`work` on each item. Items are made only as workers come free, which bounds the memory."""
         if n_items == 1 or joblib.effective_n_jobs(self.n_jobs) == 1:
             return (_on_one_thread(work, item) for item in items)
         # Other backends run their workers elsewhere, and look after them themselves.
         is_local = isinstance(get_active_backend()[0], LokyBackend)
         set_up = {"initializer": _follow_parent, "initargs": (os.getpid(),)} if is_local else {}
-        parallel = joblib.Parallel(self.n_jobs, return_as="generator", max_nbytes=None, batch_size=1, **set_up)
+        return_as = "generator" if in_order else "generator_unordered"
+        parallel = joblib.Parallel(self.n_jobs, return_as=return_as, max_nbytes=None, batch_size=1, **set_up)
         return _cancelled_quietly(parallel(joblib.delayed(_on_one_thread)(work, item) for item in items))
 
     def run(self, work: Callable[[Task], Result], tasks: Iterable[Task], n_tasks: int, method: str) -> Iterator[Result]:
@@ -65,23 +69,28 @@ class Execution:
         # A key is a digest of all that the task holds, so results of other data or settings are never mistaken for it.
         checkpoints = self.checkpoints
         keyed = ((joblib.hash((__version__, task), hash_name="sha1"), task) for task in tasks)
-        steps = (_Step(key, work, task, checkpoints.load(key)) for key, task in keyed)
-        for key, result, is_new in self.map(_Step.finish, steps, n_tasks):
+        steps = (_Step(place, key, work, task, checkpoints.load(key)) for place, (key, task) in enumerate(keyed))
+        # A result is saved when it arrives, not when its turn comes: one slow worker must not hold up all saving.
+        waiting, turn = {}, 0
+        for place, key, result, is_new in self.map(_Step.finish, steps, n_tasks, in_order=False):
             if is_new:
                 checkpoints.save(key, result)
-            yield result
+            waiting[place] = result
+            while turn in waiting:
+                yield waiting.pop(turn)
+                turn += 1
 
 
 class _Step:
-    def __init__(self, key: str, work: Callable[[Task], Result], task: Task, saved: Result | None) -> None:
-        self.key, self.work, self.saved = key, work, saved
+    def __init__(self, place: int, key: str, work: Callable[[Task], Result], task: Task, saved: Result | None) -> None:
+        self.place, self.key, self.work, self.saved = place, key, work, saved
         self.task = task if saved is None else None
 
-    def finish(self) -> tuple[str, Result, bool]:
+    def finish(self) -> tuple[int, str, Result, bool]:
         if self.task is None:
             assert self.saved is not None
-            return self.key, self.saved, False
-        return self.key, self.work(self.task), True
+            return self.place, self.key, self.saved, False
+        return self.place, self.key, self.work(self.task), True
 
 
 def _cancelled_quietly(outcomes: Generator[Outcome, None, None]) -> Iterator[Outcome]:
