@@ -74,7 +74,9 @@ def screened_brca(brca: MuData, seed: int) -> Problem:
 
 
 def simulated(n_samples: int, n_genes: int, seed: int) -> Problem:
-    mdata = fscre.datasets.simulate("mixture_marginal", n_train=n_samples, n_test=0, n_genes=n_genes, rng=seed)
+    mdata = fscre.datasets.simulate(
+        "cellwise_marginal", contamination=0.05, n_train=n_samples, n_test=0, n_genes=n_genes, rng=seed
+    )
     return mdata["rna"].X, mdata["prot"].X[:, 0]
 
 

@@ -18,18 +18,22 @@ seeds = st.integers(0, 2**32 - 1)
 
 
 @njit
-def medians_of(values, network):
+def medians_of(values, network, guess):
     out = np.empty((1, WIDTH))
-    store(out, 0, lane_median(values, network))
+    store(out, 0, lane_median(values, network, guess))
     return out[0]
 
 
 @pytest.mark.parametrize("n_rows", [*range(1, 20), 31, 32, 33, 50, 127, 800])
-def test_lane_medians_skip_missing_values(n_rows):
+@pytest.mark.parametrize(
+    ("decimals", "guess"), [(9, 0.0), (1, 0.5), (0, 0.0), (9, 1e9)], ids=["plain", "ties", "many ties", "far"]
+)
+def test_lane_medians_skip_missing_values(n_rows, decimals, guess):
     rng = np.random.default_rng(n_rows)
-    values = rng.normal(size=(n_rows, WIDTH)).round(1)
+    values = rng.normal(size=(n_rows, WIDTH)).round(decimals)
     values[1:][rng.random((n_rows - 1, WIDTH)) < np.linspace(0, 0.9, WIDTH)] = np.nan
-    assert_allclose(medians_of(values.copy(), median_network(n_rows)), np.nanmedian(values, axis=0))
+    found = medians_of(np.nan_to_num(values, nan=np.inf), median_network(n_rows), guess)
+    assert_allclose(found, np.nanmedian(values, axis=0))
 
 
 @given(seeds, st.integers(1, 9))

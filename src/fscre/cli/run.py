@@ -17,7 +17,6 @@ from fscre.cli.study_options import ENRICHMENT, MODEL, SPLITS, TARGETS, Study, l
 from fscre.io.output_files import writing_to
 from fscre.io.run_record import new_record
 from fscre.io.shards import Shard
-from fscre.study.settings import DEFAULT_KEY
 
 if TYPE_CHECKING:
     from mudata import MuData
@@ -114,8 +113,6 @@ def _describe(mdata: MuData, console: Console) -> None:
 
 def _analyse(mdata: MuData, proteins: list[str], study: Study, checkpoints: Path, **execution: Any) -> None:
     from fscre import tl
-    from fscre.io.results import load_settings, load_step, store_step
-    from fscre.study.enrichment import Enrichment
 
     fitting, enriching = asdict(study.fit), asdict(study.enrichment)
     del fitting["seed"], fitting["seat_own_transcript"], enriching["seed"]
@@ -123,7 +120,4 @@ def _analyse(mdata: MuData, proteins: list[str], study: Study, checkpoints: Path
     shared: dict[str, Any] = execution | {"rng": study.fit.seed}
     tl.stability(mdata, proteins, **asdict(study.stability), **fitting, **shared)
     tl.fit(mdata, proteins, **fitting, **shared)
-    # The sets were loaded before the long work, and as a dictionary they have lost their name.
-    tl.enrich(mdata, gene_sets=study.gene_sets.sets, **enriching, **shared)
-    named = load_settings(mdata, DEFAULT_KEY, Enrichment) | {"gene_sets": study.gene_sets.name}
-    store_step(mdata, DEFAULT_KEY, load_step(mdata, DEFAULT_KEY, Enrichment), named)
+    tl.enrich(mdata, gene_sets=study.gene_sets, **enriching, **shared)

@@ -72,8 +72,8 @@ def cv_error(arbiter: Arbiter, members: np.ndarray) -> float:
         _fill_design(data, members, group * WIDTH, design)
         if arbiter.robust_fit and len(members) == 0:
             for row in range(n_rows):
-                store(scratch, row, where(load(training, row), load(design, (1, row)), np.nan))
-            store(coef, 0, lane_median(scratch, network))
+                store(scratch, row, where(load(training, row), load(design, (1, row)), np.inf))
+            store(coef, 0, lane_median(scratch, network, 0.0))
         else:
             fit_weighted(design, training, gram, coef)
         compute_residuals(design, coef, residuals)
@@ -112,11 +112,11 @@ def _fill_design(data: np.ndarray, members: np.ndarray, first_fold: int, design:
 @kernel
 def _training_mad(residuals: np.ndarray, training: np.ndarray, scratch: np.ndarray, network: np.ndarray) -> Lanes:
     for row in range(len(residuals)):
-        store(scratch, row, where(load(training, row), load(residuals, row), np.nan))
-    median = lane_median(scratch, network)
+        store(scratch, row, where(load(training, row), load(residuals, row), np.inf))
+    median = lane_median(scratch, network, 0.0)
     for row in range(len(residuals)):
-        store(scratch, row, where(load(training, row), absolute(load(residuals, row) - median), np.nan))
-    spread = 1.4826 * lane_median(scratch, network)
+        store(scratch, row, where(load(training, row), absolute(load(residuals, row) - median), np.inf))
+    spread = 1.4826 * lane_median(scratch, network, 0.5)
     if not any_lane(spread < _LEAST_SPREAD):
         return spread
     count = total = squares = splat(0.0)

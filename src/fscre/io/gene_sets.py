@@ -12,7 +12,6 @@ from fscre.errors import InputError
 from fscre.io.files import decompressed, existing_path, failures_named
 from fscre.io.record import InputRecord, some
 
-GeneSetSource = str | os.PathLike[str] | Mapping[str, Iterable[str]]
 _HALLMARK = Path(__file__).parents[1] / "datasets" / "data" / "hallmark.gmt.gz"
 _ENRICHR_PREFIX = "enrichr:"
 # Most of Enrichr's libraries carry a year, as in KEGG_2021_Human. A mistyped path does not, so it stays offline.
@@ -25,7 +24,12 @@ class GeneSets(NamedTuple):
     sets: dict[str, list[str]]
 
 
+GeneSetSource = str | os.PathLike[str] | Mapping[str, Iterable[str]] | GeneSets
+
+
 def load_gene_sets(source: GeneSetSource) -> GeneSets:
+    if isinstance(source, GeneSets):
+        return source
     if isinstance(source, Mapping):
         if not source or any(isinstance(genes, str) or not isinstance(genes, Iterable) for genes in source.values()):
             raise InputError("gene_sets must map each set's name to a list of gene symbols.")

@@ -51,8 +51,8 @@ def _fill_lanes(columns: np.ndarray, chosen: np.ndarray, start: int, lanes: np.n
 @kernel
 def _scale_about_zero(residuals: np.ndarray, scratch: np.ndarray, network: np.ndarray) -> Lanes:
     for row in range(len(residuals)):
-        store(scratch, row, absolute(load(residuals, row)))
-    start = MAD_TO_SD * lane_median(scratch, network)
+        store(scratch, row, minimum(absolute(load(residuals, row)), np.inf))  # NaN becomes ∞
+    start = MAD_TO_SD * lane_median(scratch, network, 0.45)
     cap = _SQUARE_CAP * start * start
     total = count = splat(0.0)
     for row in range(len(residuals)):
@@ -90,9 +90,10 @@ def _pair_slopes(
         n_ratios = splat(0.0)
         for row in range(n_rows):
             ratio = load(y, row) / load(x, row)
-            store(scratch, row, ratio)
-            n_ratios += absolute(ratio) < np.inf
-        first_slope = minimum(maximum(lane_median(scratch, network), -2.0), 2.0)
+            finite = absolute(ratio) < np.inf
+            store(scratch, row, where(finite, ratio, np.inf))
+            n_ratios += finite
+        first_slope = minimum(maximum(lane_median(scratch, network, 0.0), -2.0), 2.0)
 
         for row in range(n_rows):
             store(residuals, row, load(y, row) - first_slope * load(x, row))
