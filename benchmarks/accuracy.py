@@ -30,9 +30,12 @@ def pearson_by_protein(mdata: MuData, proteins: list[str], label: str, **options
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--development", action="store_true", help="use the proteins that the method was tuned on")
+    parser.add_argument("--only", action="append", metavar="'COHORT, SIZE'", help="such as 'BRCA, 50'")
     arguments = parser.parse_args()
     levels, differences = [], []
     for cohort, train_size, most, n_splits in STUDIES:
+        if arguments.only and f"{cohort}, {train_size}" not in arguments.only:
+            continue
         mdata = load_cohort(cohort, arguments.data)
         proteins = choose_proteins(mdata, most, development=arguments.development)
         shared = {"train_size": train_size, "n_splits": n_splits, "n_jobs": arguments.jobs}

@@ -22,10 +22,10 @@ import fscre
 Problem = tuple[np.ndarray, np.ndarray]
 R_TIMER = """
 suppressMessages(library(srlars))
-fit <- function(data) capture.output(suppressWarnings(srlars(data[, -1], data[, 1], n_models = 10)))
+fit <- function(data) capture.output(model <- suppressWarnings(srlars(data[, -1], data[, 1], n_models = 10)))
 for (path in commandArgs(TRUE)) {
   data <- as.matrix(read.csv(path, header = FALSE))
-  fit(data[1:50, 1:51])
+  invisible(fit(data[1:50, 1:51]))
   cat("seconds", system.time(fit(data))[["elapsed"]], "\\n")
 }
 """

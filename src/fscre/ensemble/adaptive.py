@@ -80,10 +80,20 @@ def _clean_response(y: np.ndarray, genes: np.ndarray) -> np.ndarray:
     # Half an sd of evidence allows nothing, and each further sd allows four of the protein's.
     allowed = 4 * (evidence * np.sign(z) - 0.5).clip(0)
     supported = np.where(extreme, z.clip(-allowed, allowed), z)
-    # Real proteins have long tails that are worth learning from, so they are cut only where they would dominate.
+    # Long tails are worth learning from, so they are touched only where they would dominate. Even then they may be a
+    # second mode that shallow counts hardly show, unless the genes explain the other samples well, and better.
     if supported.var() < 0.5 * z.var():
-        z = supported
+        if _correlation(evidence[~extreme], z[~extreme]) > max(_correlation(evidence, z), 0.5):
+            z = supported
+        else:
+            allowed = np.maximum(allowed, 3 * np.median(np.abs(z[extreme])))
+            z = z.clip(-allowed, allowed)
     return location + scale * z.clip(z.mean() - _RESPONSE_CAP * z.std(), z.mean() + _RESPONSE_CAP * z.std())
+
+
+def _correlation(a: np.ndarray, b: np.ndarray) -> float:
+    unit = unit_length(np.vstack([a, b]))
+    return float(unit[0] @ unit[1])
 
 
 def _combine(chosen: np.ndarray, response: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -122,6 +132,6 @@ def _own_member(
         return np.zeros(0), 0.0
     n_rows = len(response)
     coef = np.linalg.solve(own @ own.T / n_rows + 0.01 * np.eye(len(own)), own @ response / n_rows)
-    correlation = unit_length((coef @ own)[None])[0] @ response / np.sqrt(n_rows)
+    correlation = _correlation(coef @ own, response)
     nearness = min(correlation / max(best_correlation, 1e-12), 1)
     return coef, float(_MOST_OWN_WEIGHT * nearness * min(proven_error / max(1 - correlation**2, 1e-12), 1) ** 2)
