@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
@@ -27,14 +28,14 @@ GROWTH = """
 import sys, time, numpy as np, fscre
 from anndata import AnnData
 from mudata import MuData
-n_samples, n_proteins, n_splits = map(int, sys.argv[1:])
+n_samples, n_proteins, n_splits, n_jobs = map(int, sys.argv[1:])
 rna = fscre.datasets.simulate(n_train=n_samples, n_test=0, n_genes=5000, n_active=200)["rna"]
 rng = np.random.default_rng(0)
 protein = rna.X[:, rng.integers(200, size=n_proteins)] + rng.normal(size=(n_samples, n_proteins))
 mdata = MuData({"rna": rna, "prot": AnnData(protein, obs=rna.obs)})
-fscre.tl.stability(mdata, "0", n_splits=1)
+fscre.tl.stability(mdata, "0", n_splits=8, n_jobs=n_jobs)
 started = time.perf_counter()
-fscre.tl.stability(mdata, n_splits=n_splits)
+fscre.tl.stability(mdata, n_splits=n_splits, n_jobs=n_jobs)
 print(time.perf_counter() - started)
 """
 
@@ -76,7 +77,7 @@ def wide(data: Path, folder: Path) -> list[dict[str, object]]:
 def growth(data: Path, folder: Path) -> list[dict[str, object]]:
     rows = []
     for sizes in ((100, 40, 10), (1000, 40, 10), (100, 400, 10), (100, 40, 100)):
-        _, peak, output = measure([sys.executable, "-c", GROWTH, *sizes])
+        _, peak, output = measure([sys.executable, "-c", GROWTH, *sizes, 1])
         work = "{:,} samples, {} proteins, {} splits".format(*sizes)
         rows.append({"work": work, "seconds": f"{float(output):.1f}", "peak GB": f"{peak:.2f}"})
     return rows
@@ -86,6 +87,18 @@ def jobs(data: Path, folder: Path) -> list[dict[str, object]]:
     files = ["--rna", data / "tcga_brca/rna.tsv.gz", "--protein", data / "tcga_brca/protein.tsv.gz"]
     run = [*COMMAND, "run", *files, "--train-size", 50, "--n-splits", 100]
     return [line(f"all of BRCA, 100 splits, `--jobs {n}`", [*run, "--jobs", n, "-o", folder / str(n)]) for n in (1, 2)]
+
+
+def workers(data: Path, folder: Path) -> list[dict[str, object]]:
+    """The splits alone, without reading, writing and starting workers; and what two cores can give at best."""
+
+    def timed(n_jobs: int) -> float:
+        return float(measure([sys.executable, "-c", GROWTH, 70, 100, 20, n_jobs])[2])
+
+    one, two = timed(1), timed(2)
+    with ThreadPoolExecutor(2) as pool:
+        side_by_side = float(np.mean(list(pool.map(timed, (1, 1)))))
+    return [{"two jobs over one": f"{one / two:.2f}×", "two separate runs over one": f"{2 * one / side_by_side:.2f}×"}]
 
 
 def proteome(data: Path, folder: Path) -> list[dict[str, object]]:
@@ -119,7 +132,7 @@ def _write_cells(path: Path) -> float:
     return (counts.data.nbytes + counts.indices.nbytes + antibodies.nbytes) / 1e9
 
 
-PARTS = {part.__name__: part for part in (start_up, wide, growth, jobs, proteome, cells)}
+PARTS = {part.__name__: part for part in (start_up, wide, growth, jobs, workers, proteome, cells)}
 
 
 def main() -> None:
