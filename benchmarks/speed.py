@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import cProfile
+import pstats
 import shutil
 import subprocess
 import tempfile
@@ -18,6 +20,9 @@ from sklearn.linear_model import ElasticNetCV
 from threadpoolctl import threadpool_limits
 
 import fscre
+from fscre.robust.neighbours import find_neighbours
+from fscre.robust.scales import unit_length
+from fscre.robust.slopes import pair_slopes
 
 Problem = tuple[np.ndarray, np.ndarray]
 R_TIMER = """
@@ -91,9 +96,30 @@ def row(work: str, ours: float, r: float, net: float) -> dict[str, object]:
     }
 
 
+def print_profiles(workloads: dict[str, list[Problem]]) -> None:
+    """Where a fit's time goes, and the two largest kernels beside the best that NumPy does with such work."""
+    for work, problems in workloads.items():
+        model, profile = fscre.FSCRERegressor(random_state=0).fit(*problems[0]), cProfile.Profile()
+        for problem in problems * 3:
+            profile.runcall(model.fit, *problem)
+        stats = pstats.Stats(profile).get_stats_profile()
+        largest = sorted(stats.func_profiles.items(), key=lambda item: -item[1].tottime)[:4]
+        print(work, *(f"{name} {entry.tottime / stats.total_tt:.0%}" for name, entry in largest), sep="; ")
+    rng = np.random.default_rng(0)
+    unit, square = unit_length(rng.normal(size=(5000, 100))), rng.normal(size=(1500, 1500))
+    ours = 5000**2 * 100 / seconds(lambda: find_neighbours(unit, 0.5, 100), 5)
+    best = 2 * 1500**3 / seconds(lambda: square @ square, 5)
+    print(f"neighbours: {ours / 1e9:.0f} GFLOP/s; a large matrix product: {best / 1e9:.0f}")
+    z, rows = rng.normal(size=(500, 50)), rng.normal(size=(50_000, 50))
+    pairs = np.repeat(np.arange(500), 100), rng.integers(500, size=50_000)
+    slope, sort = seconds(lambda: pair_slopes(z, z, *pairs), 5), seconds(lambda: np.sort(rows, axis=1), 5)
+    print(f"one slope: {slope / 50_000 * 1e9:.0f} ns; NumPy's sort of 50 values: {sort / 50_000 * 1e9:.0f} ns")
+
+
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--grid", action="store_true", help="time the paper's n by p grid instead")
+    parser.add_argument("--profile", action="store_true", help="say where the time goes instead")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", ConvergenceWarning)
     if arguments.grid:
@@ -111,6 +137,9 @@ def main() -> None:
         "published method, simulated 100 × 5,000": [simulated(100, 5000, seed) for seed in range(2)],
         "published method, simulated 800 × 500": [simulated(800, 500, seed) for seed in range(2)],
     }
+    if arguments.profile:
+        print_profiles(workloads)
+        return
     timings = {}
     for work, problems in workloads.items():
         net = seconds(lambda: ElasticNetCV(l1_ratio=0.75).fit(*problems[0]), 1)  # noqa: B023 - called at once
