@@ -14,7 +14,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from fscre import FscreWarning, InputError
@@ -299,6 +299,8 @@ def test_random_table_in_random_dialect_reads_back(
     values = rng.normal(size=(len(samples), len(genes))) * 10.0 ** rng.integers(-6, 6)
     values[:, 1:][rng.random(values[:, 1:].shape) < 0.15] = np.nan
     rows, columns, cells = (genes, samples, values.T) if transposed else (samples, genes, values)
+    # A short header over an empty last column is the same text as trailing separators; the next test covers that.
+    assume(corner or missing or not np.isnan(cells[:, -1]).all())
     text = io.StringIO()
     text.write(title and title + newline)
     writer = csv.writer(text, delimiter=marks[0], lineterminator=newline, quoting=quoting)
@@ -312,3 +314,8 @@ def test_random_table_in_random_dialect_reads_back(
         adata = read_rna(path, rna_orientation="samples-in-columns" if transposed else "samples-in-rows")
     assert (list(adata.obs_names), list(adata.var_names)) == (samples, genes)
     np.testing.assert_array_equal(adata.X, values)
+
+
+def test_trailing_separators_that_could_be_a_short_header_are_reported(write):
+    with pytest.warns(FscreWarning, match="If the header is one cell short and 'TP53' names a column"):
+        read_rna(write("TP53\tESR1\nS1\t0.5\t\nS2\t1.5\t\n"), rna_orientation="samples-in-rows")

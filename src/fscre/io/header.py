@@ -57,6 +57,11 @@ def find_body(grid: Grid, record: InputRecord) -> Body:
     if _is_one_short(grid, header, body, headings, extents, left):
         headings = [*headings[:left], "", *headings[left:-1]]
         record.note(f"{grid.label}: the header is one cell short, as R writes it, so the first column holds names.")
+    elif (grid.lengths[body] == grid.lengths[header] + 1).all() and not _starts_header(headings[left]):
+        record.warn(
+            f"{grid.label}: every row but the header ends in an empty cell, which was ignored. If the header is one "
+            f"cell short and {headings[left]!r} names a column of values, put a heading such as 'id' before it."
+        )
     _check_lengths(grid, body, extents, max(index + 1 for index, name in enumerate(headings) if name or index == left))
     used = (grid.kinds[body] != EMPTY).any(axis=0) | np.array([bool(name) for name in headings])
     return Body(body, np.flatnonzero(used), [name for name, keep in zip(headings, used, strict=True) if keep])
