@@ -111,9 +111,10 @@ def test_stray_columns_leave_values_and_normalisation_alone(kind, role, size, is
 
 
 def test_alone_the_statistics_are_no_samples_but_a_shallow_library_is():
-    data = fscre.read(rna=CASES / "counts_with_statistics/counts.tsv")
+    table = pd.read_table(CASES / "counts_with_statistics/counts.tsv", index_col=0)
+    data = fscre.read(rna=table.rename(columns={"lfcSE": "error", "stat": "wald"}))
     np.testing.assert_array_equal(data.X, expected("counts_with_statistics")[1])
-    assert "'lfcSE', 'stat' are on another scale" in said(data)
+    assert "'error', 'wald' are on another scale" in said(data)
     counts = data.to_df().T.assign(K01=np.arange(30) % 3)
     assert fscre.read(rna=counts).n_obs == 20
 
@@ -337,7 +338,7 @@ def test_both_channels_of_geo_are_kept_and_the_samples_is_selected():
 
 def test_genes_that_only_raw_has_are_pointed_out(write):
     assert "Only 10 of the 30 genes in .raw" in said(read_case("seuratdisk_scaled", use_raw=False))
-    with pytest.raises(InputError, match="use_raw="):
+    with pytest.raises(InputError, match="use_raw=True"):
         read_case("seuratdisk_scaled", use_raw=False, layer="raw")
     with pytest.raises(InputError, match=r"has no \.raw"):
         read_case("rhapsody_mex_zip", use_raw=True)
@@ -351,3 +352,50 @@ def test_raw_of_a_container_with_both(counts):
     data.raw = data.copy()
     mdata = fscre.read(data[:, :2].copy(), use_raw=True)
     np.testing.assert_array_equal(np.hstack([mdata["rna"].X, mdata["prot"].X]), np.hstack([rna, protein]))
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "value"),
+    [
+        ("ID_REF\tVALUE\tABS_CALL\tDETECTION P-VALUE", "812.5\tP\t0.01", 812.5),
+        ("PROBE_ID\tAVG_Signal\tDetection Pval\tBEAD_STDERR\tAvg_NBEADS", "812.5\t0.01\t3.2\t21", 812.5),
+        ("target_id\ttot_counts\tuniq_counts\tambig_distr_alpha\tfpkm_conf_low\ttpm", "90\t70\t0.3\t1.5\t2.5", 90),
+    ],
+)
+def test_one_array_is_one_sample(write, header, row, value):
+    data = alone(write(f"{header}\nESR1\t{row}\nPGR\t{row}\n", "K01.txt"), "rna")
+    assert data.to_df().to_dict("index") == {"K01": {"ESR1": value, "PGR": value}}
+
+
+def test_statistics_of_differential_expression_are_no_samples(write):
+    statistics = ["logFC", "AveExpr", "t", "P.Value", "adj.P.Val", "B"]
+    table = pd.DataFrame(np.random.default_rng(0).normal(5, 1, (3, 9)), ["ESR1", "PGR", "AR"], [*"DEF", *statistics])
+    assert list(alone(table.rename_axis("gene"), "rna").obs_names) == ["D", "E", "F"]
+    with pytest.raises(InputError, match="only annotations and statistics"):
+        alone(table[statistics].rename_axis("gene"), "rna")
+
+
+def test_peptides_need_not_be_tryptic():
+    rng = np.random.default_rng(0)
+    names = ["".join(rng.choice(list("ACDEFGHILMNPQSTVWY"), 8 + it % 4)) for it in range(30)]
+    with pytest.raises(InputError, match="quantifies peptides"):
+        alone(pd.DataFrame(rng.normal(20, 1, (30, 3)), names, ["K01", "K02", "K03"]))
+
+
+def test_a_site_may_be_one_entry_but_a_trials_site_is_none(write):
+    rows = ["AKT1\tS473\tRPHFPQFSYSASGTA", "AKT1\tT308\tTFCGTPEYLAPEVLEDNDYGR", "MAPK1\tT185Y187\tVADPDHDHTGFLTEYVATR"]
+    sites = alone(write("Name\tSite\tPeptide\tK01\tK02\n" + "".join(f"{it}\t1.5\t2.5\n" for it in rows)))
+    assert list(sites.var_names) == ["AKT1_S473", "AKT1_T308", "MAPK1_T185Y187"]
+    trial = alone(write("sample\tSite\tESR1\tPGR\n" + "".join(f"K0{it}\tS{it}\t1.5\t2.5\n" for it in range(4))))
+    assert list(trial.var_names) == ["ESR1", "PGR"]
+
+
+def test_a_long_report_may_start_with_a_missing_value(write):
+    rows = [f"K0{it // 2},OID{it % 2},{['ESR1', 'PGR'][it % 2]},assay,{it or 'NA'}\n" for it in range(4)]
+    data = alone(write("SampleID,OlinkID,Assay,AssayType,NPX\n" + "".join(rows)))
+    np.testing.assert_array_equal(data.to_df()[["ESR1", "PGR"]], [[np.nan, 1], [2, 3]])
+
+
+def test_tabs_part_fields_whose_commas_could_too(write):
+    data = alone(write("gene\tK01\tK02\tK03\nESR1\t1 422,5\t2 084,0\t3 880,5\nPGR\t4 000,5\t5 000,5\t6 000,5\n"))
+    assert data.to_df()["ESR1"].tolist() == [1422.5, 2084, 3880.5]

@@ -16,6 +16,7 @@ from fscre.core.input_options import PROTEIN_MOD, RNA_MOD, option
 from fscre.core.notes import some
 from fscre.ids.names import plain, text_index
 
+READ_RAW = "--use-raw (fscre.read(data, use_raw=True) in Python)"  # only reading takes it
 # What modalities, `.obsm` keys and feature types are usually called, as `plain` spells them.
 _USUAL_NAMES = {
     "rna": {"rna", "gex", "geneexpression", "mrna", "gene", "genes", "transcriptomics"},
@@ -192,7 +193,7 @@ def _checked(modality: Modality) -> Modality:
     layers = [name for name in holder.layers if name is not None]
     setting = option("layer" if modality.role == "rna" else "protein_layer")
     if layer is not None and layer not in layers:
-        fix = f"For .raw, read the data with {option('use_raw')}" if plain(layer) == "raw" else f"Check {setting}"
+        fix = f"For .raw, read the data with {READ_RAW}" if plain(layer) == "raw" else f"Check {setting}"
         raise InputError(f"There is no layer {layer!r} in {modality.place} (layers: {some(layers)}). {fix}.")
     if layer is None and not holder.isbacked and not holder.is_view and holder.X is None:
         raise InputError(f"There is no .X in {modality.place} (layers: {some(layers)}). Choose one with {setting}.")

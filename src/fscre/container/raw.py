@@ -8,7 +8,7 @@ import pandas as pd
 from anndata import AnnData
 
 from fscre.container.matrices import in_memory
-from fscre.container.modalities import Modality, find_rna
+from fscre.container.modalities import READ_RAW, Modality, find_rna
 from fscre.core.errors import InputError
 from fscre.core.input_options import option
 from fscre.ids.names import text_index
@@ -33,5 +33,5 @@ def raw_advice(rna: Modality) -> str | None:
         return None
     return (
         f"Only {holder.n_vars:,} of the {holder.raw.n_vars:,} genes in .raw are in the RNA that is used, so own "
-        f"transcripts may be lacking. To use .raw, read the data with {option('use_raw')}."
+        f"transcripts may be lacking. To use .raw, read the data with {READ_RAW}."
     )

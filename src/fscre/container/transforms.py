@@ -19,8 +19,8 @@ from fscre.core.errors import InputError
 
 TRANSFORMS_KEY = "fscre_normalization"
 SUM_TOLERANCE = 0.02
-_WITNESSES = "witnesses"  # in a mark, beside the transform
-_N_WITNESSES, _FEWEST_WITNESSES, _MOST_WITNESS_ROWS = 500, 3, 200
+_SPOT_CHECKS = "witnesses"  # as stored in a mark, beside the transform
+_N_CHECKS, _FEWEST_CHECKS, _MOST_CHECKED_ROWS = 500, 3, 200
 
 # A transform is JSON: {"method": one of these, ...its parameters}. Saved models hold these names.
 Transform: TypeAlias = dict[str, Any]
@@ -85,7 +85,7 @@ def recorded_transform(modality: Modality, scale: str) -> Transform | None:
         return mark
     if scale == COUNTS or not _describes(mark, modality):
         return None
-    return {name: value for name, value in mark.items() if name != _WITNESSES}
+    return {name: value for name, value in mark.items() if name != _SPOT_CHECKS}
 
 
 def was_transformed(modality: Modality) -> bool:
@@ -95,26 +95,26 @@ def was_transformed(modality: Modality) -> bool:
 
 def record_transform(modality: Modality, transform: Transform) -> None:
     """Call it once the transformed values are in place."""
-    mark = transform if transform["method"] == NONE else transform | {_WITNESSES: _witnesses(modality)}
+    mark = transform if transform["method"] == NONE else transform | {_SPOT_CHECKS: _spot_checks(modality)}
     modality.holder.uns[TRANSFORMS_KEY] = json.dumps(_marks(modality) | {f"{modality.role}:{modality.slot}": mark})
 
 
-def _witnesses(modality: Modality) -> list[tuple[str, str, float]]:
+def _spot_checks(modality: Modality) -> list[tuple[str, str, float]]:
     """Some scattered values with their sample and feature. Unlike a checksum, they outlast taking a subset."""
     samples, features = modality.samples, modality.var.index
-    rows = np.unique(np.linspace(0, len(samples) - 1, _MOST_WITNESS_ROWS).astype(np.int64))
+    rows = np.unique(np.linspace(0, len(samples) - 1, _MOST_CHECKED_ROWS).astype(np.int64))
     found = sparse.coo_matrix(modality.values(rows))
     usable = np.flatnonzero(np.isfinite(found.data) & (found.data != 0))
-    chosen = np.random.default_rng(0).choice(usable, min(_N_WITNESSES, len(usable)), replace=False)
+    chosen = np.random.default_rng(0).choice(usable, min(_N_CHECKS, len(usable)), replace=False)
     return [(samples[rows[found.row[it]]], features[found.col[it]], float(f"{found.data[it]:.6g}")) for it in chosen]
 
 
 def _describes(mark: Transform, modality: Modality) -> bool:
-    """Whether most witnesses are unchanged or, where too few are left, the values could be the transform's."""
-    samples, features, values = zip(*mark[_WITNESSES], strict=True) if mark.get(_WITNESSES) else ((), (), ())
+    """Whether most spot checks are unchanged or, where too few are left, the values could be the transform's."""
+    samples, features, values = zip(*mark[_SPOT_CHECKS], strict=True) if mark.get(_SPOT_CHECKS) else ((), (), ())
     rows, columns = _positions(modality.samples, samples), _positions(modality.var.index, features)
     left = (rows >= 0) & (columns >= 0)
-    if left.sum() >= _FEWEST_WITNESSES:
+    if left.sum() >= _FEWEST_CHECKS:
         (rows, row_of), (columns, column_of) = (np.unique(it[left], return_inverse=True) for it in (rows, columns))
         now = as_dense(modality.values(rows, columns))[row_of, column_of]
         if np.isclose(now, np.array(values)[left], rtol=2e-3).mean() > 0.5:

@@ -70,7 +70,7 @@ def _spread(values: Matrix) -> np.ndarray:
 
 
 def scale_of(values: Matrix, role: str, names: Iterable[str] = ()) -> str:
-    """Judged by quantiles, so that a few wild values do not decide. `names` are those of proteins."""
+    """Judged by quantiles, so that a few gross outliers do not decide. `names` are those of proteins."""
     spread = _spread(values)
     seen = spread[np.isfinite(spread) & (spread != 0)]
     if not seen.size:

@@ -57,6 +57,6 @@ def _shares(rows: np.ndarray, marked: np.ndarray) -> np.ndarray:
 
 
 def _tops(rows: np.ndarray) -> np.ndarray:
-    """The size of each row's large values, which one wild value does not decide."""
+    """The size of each row's large values, which one gross outlier does not decide."""
     sizes = np.sort(np.where(np.isfinite(rows), np.abs(rows), 0), axis=1)
     return sizes[np.arange(len(rows)), -1 - np.maximum((sizes > 0).sum(axis=1) // 50, 1)]

@@ -150,7 +150,8 @@ def _separator(head: list[str]) -> str:
         numeric = sum((len(row) == width or separator == "\t") and any(map(_NUMBER.fullmatch, row[1:])) for row in rows)
         # Lists of equal length, as of exons, are told from decimal commas by the many more commas around them.
         is_list = separator == ";" and min(line.count(",") for line in lines) > 3 * width
-        if numeric >= max(1, len(lines) / 4) and not is_list:
+        is_tabbed = separator == "\t" and width > 2 and sum(len(row) == width for row in rows) == len(lines)
+        if is_tabbed or (numeric >= max(1, len(lines) / 4) and not is_list):
             return separator
         if len(rows) >= len(lines) / 2:
             lines_split[separator] = len(rows)

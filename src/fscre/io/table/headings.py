@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 from fscre.ids.names import plain
 
@@ -22,6 +23,7 @@ _ANNOTATIONS = re.compile(
     r"|chr|chrom|chromosome|(gene)?(start|end|stop)(pos|position)?|strand|cytoband|gccontent|description"
     r"|(gene|effective|transcript|sequence|exon)?length|(protein)?mw|molweightkda|(unique|razor)?peptides|numberpsm"
     r"|referenceintensity|maxpepprob|basemean|log2?(fc|foldchange)|pval(ue)?|qval(ue)?|padj|fdr"
+    r"|lfcse|stat|logcpm|aveexpr|adjpval(ue)?"
     r"|setid|(tmt)?(batch|plate|plex|lane)(id|no|number)?|replicate|group|cluster|cohort|condition|timepoint"
     r"|(sample|cancer|tumou?r|tissue|cell)type|tissue|subtype|age(at.+|years)?|sex|gender|stage|grade|bmi|year|date"
     r"|(tumou?r)?purity|ploidy|rin|(os|pfs|dfs|pfi|dss)(time|months|days|status|event)|vitalstatus|survival(time|months|days|status)?|daysto.+"
@@ -50,3 +52,9 @@ def is_statistic(name: str) -> bool:
 
 def is_annotation(heading: str) -> bool:
     return _ANNOTATIONS.fullmatch(plain(heading)) is not None
+
+
+def lettered_statistics(headings: Sequence[str]) -> list[str]:
+    """Those of limma and edgeR, which follow the mean expression. Anywhere else, `B` may well be a sample."""
+    after = next((at for at, heading in enumerate(headings) if plain(heading) in ("aveexpr", "logcpm")), len(headings))
+    return [it for it in headings[after : after + 5] if it in ("t", "B", "F", "LR") and headings.count(it) == 1]

@@ -17,7 +17,7 @@ from fscre.ids.names import plain, text_index
 from fscre.io.table.annotations import annotation_values, find_annotations
 from fscre.io.table.grid import NUMBER, TEXT, Grid
 from fscre.io.table.header import Body, clean_name, find_body
-from fscre.io.table.headings import is_annotation, names_features, names_samples, names_something
+from fscre.io.table.headings import is_annotation, lettered_statistics, names_features, names_samples, names_something
 from fscre.io.table.measures import measure_of_one_header, measure_of_two_headers
 from fscre.io.table.opening import InputFile
 from fscre.io.table.scale_rules import BY_LOOKS, ScaleRule
@@ -71,7 +71,7 @@ def table_of(file: InputFile, annotations: Iterable[str] = ()) -> Table:
         grid.numbers[fields],
         row_names,
         body.headings,
-        annotations,
+        {*annotations, *lettered_statistics(body.headings)},
         lambda row, column: grid.field(body.rows[row], body.columns[column]),
     )
     in_rows[0] |= has_measures
@@ -143,6 +143,11 @@ def assemble(
     names, headings = text_index(row_names), text_index(body.headings)
     rows, columns = body.rows[~in_rows], body.columns[~in_columns]
     kinds = grid.kinds[np.ix_(rows, columns)]
+    if in_columns.all() and (grid.kinds[np.ix_(rows, body.columns)] == NUMBER).any():
+        raise InputError(
+            f"{grid.label} holds no measurements, only annotations and statistics ({some(headings)}). Give the table "
+            "that has a value for each sample."
+        )
     if not (kinds == NUMBER).any():
         raise InputError(
             f"{grid.label} holds no measurements; its first row of values reads {some(grid.row(body.rows[0]), 4)}. "

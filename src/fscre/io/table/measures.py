@@ -27,7 +27,7 @@ _USUAL = (
     *("normalized", "normalised", "log2", "intensity", "LFQ", "LFQ intensity", "iBAQ", "abundance", "area", "ratio"),
     *("normalized abundance", "log ratio", "log2 ratio", "unshared log ratio", "spectral count", "spectral counts"),
     *("peptides", "unique peptides", "PSMs", "coverage", "NPX", "LOD", "mean", "SD", "SE", "pvalue", "quantity"),
-    *("detection pval", "signal", "AVG signal", "length"),
+    *("detection pval", "signal", "AVG signal", "length", "imputed", "vsn"),
 )
 
 

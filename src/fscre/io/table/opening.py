@@ -92,7 +92,9 @@ class InputFile:
     def headings(self, *headings: str) -> list[str]:
         """Those of them that the table has, in the order given and as the table spells them."""
         rows = [(self.head[row], known) for row, known in self._headers.items()]
-        found = (it if it in row else known.get(plain(it)) for it in headings for row, known in rows)
+        # From the first row only: a row of values without a number passes for a header too, and may repeat a word.
+        spellings = ((it if it in row else known.get(plain(it)) for row, known in rows) for it in headings)
+        found = (next(filter(None, it), None) for it in spellings)
         return list(dict.fromkeys(filter(None, found)))
 
     def heading(self, *headings: str) -> str | None:

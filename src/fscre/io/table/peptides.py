@@ -64,4 +64,6 @@ def _are_peptides(heading: str, fields: list[str]) -> bool:
         return False
     # Trypsin cuts after K and R; names in capitals end in anything.
     is_tryptic = len(found) >= 3 and sum(sequence[-1] in "KR" for sequence in found) > 0.7 * len(found)
-    return is_tryptic or _SAYS_PEPTIDE.fullmatch(plain(heading)) is not None
+    # Most long names have a B, O, U or a digit. Windows around sites are sequences too, but of one length.
+    are_many = len(found) >= max(20, 0.95 * len(distinct)) and len(set(map(len, found))) > 2
+    return is_tryptic or are_many or _SAYS_PEPTIDE.fullmatch(plain(heading)) is not None

@@ -29,17 +29,18 @@ _QUANTITIES = {
     "counts?|(num)?reads|unstranded": RAW_COUNTS,
     "tpm": _PER_MILLION,
     "[fr]pkm|[cr]pm|million": _PER_MILLION,
-    "stranded|abundance|expression|estimate|quantity|signal": BY_LOOKS,
+    "stranded|abundance|expression|estimate|quantity|signal|value": BY_LOOKS,
 }
 # The other words of such headings. A heading with any word beyond these, or a number, may name a sample.
 _QUALIFIERS = (
     "raw|expected|est|estimated|scaled|norm|normali[sz]ed|posterior|pme|mean|sd|standard|deviation|of|per|mapped|"
     "first|second|forward|reverse|uq|conf|ci|lo|hi|lower|upper|bound|coefficient|quartile|variation|iso|pct|from|"
     "eff|effective|length|len|cov|coverage|num|number|read|total|unique|razor|spectral|peptides?|psms?|score|percent|"
-    "probability|top|qvalue|protein|gene|transcript|exons?|mi|rna|mirna|start|end|id|set|lab|log2?|value"
+    "probability|top|qvalue|protein|gene|transcript|exons?|mi|rna|mirna|start|end|id|set|lab|log2?|tot|uniq|"
+    "low|high|ambig|distr|alpha|beta|bundle|detection|p|pval|avg|n?beads?|stderr"
 )
 _KNOWN_WORD = re.compile("|".join([*_QUANTITIES, _QUALIFIERS]))
-_NO_QUANTITY = re.compile("conf|ci|sd|deviation|variation|length|pct")
+_NO_QUANTITY = re.compile("conf|ci|sd|deviation|variation|length|pct|p|pval|stderr")
 _TOOL_ENDING = re.compile(r"[._](rna_seq\..*|rsem\..*|isoforms|genes\..*|abundance|gene_abund.*|RPPA_data)$")
 
 
@@ -101,7 +102,7 @@ def _is_known(heading: str) -> bool:
 
 
 def _rank(heading: str) -> int | None:
-    words = _words(heading)
+    words = [word for word in _words(heading) if word != "value"] or ["value"]  # `TPM value` is TPM
     ranks = [rank for rank, it in enumerate(_QUANTITIES) if any(re.fullmatch(it, word) for word in words)]
     if not ranks or any(map(_NO_QUANTITY.fullmatch, words)):
         return None
