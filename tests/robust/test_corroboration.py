@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fscre.robust.corroboration import clean_cells
-from fscre.robust.fences import find_fences
+from fscre.robust.limits import find_limits
 
 
 def modules(seed=0, n_samples=60):
@@ -38,9 +38,9 @@ def test_a_minority_mode_that_other_genes_share_is_kept():
 
 def test_a_mostly_zero_gene_has_a_scale_and_keeps_its_counts():
     gene = np.r_[np.zeros(88), np.linspace(1, 2.5, 11), 30]
-    fences = find_fences(gene[None])
-    assert_allclose(fences.sd, gene[:-1].std(ddof=1))
-    assert 2.5 <= fences.high[0] < 30
+    limits = find_limits(gene[None])
+    assert_allclose(limits.sd, gene[:-1].std(ddof=1))
+    assert 2.5 <= limits.high[0] < 30
 
 
 def test_constant_and_empty_genes_pass_through():
@@ -62,4 +62,4 @@ def test_later_samples_teach_nothing_and_do_not_affect_each_other(seed):
 def test_common_zeros_are_counts_but_a_lone_zero_is_extreme():
     columns = np.tile(np.random.default_rng(0).normal(4, 0.3, 100), (2, 1))
     columns[0, :10] = columns[1, 0] = 0
-    assert (find_fences(columns).low <= 0).tolist() == [True, False]
+    assert (find_limits(columns).low <= 0).tolist() == [True, False]

@@ -75,7 +75,7 @@ def test_columns_without_a_scale_take_their_median():
     assert_allclose(location, [0.1, 0, 2, 0])
 
 
-def test_a_wild_value_counts_no_more_than_a_large_one():
+def test_a_gross_outlier_counts_no_more_than_a_large_one():
     columns = np.tile(np.random.default_rng(0).normal(size=30), (2, 1))
     columns[:, 0] = -50, -1e15
     location, scale = location_scale(columns)

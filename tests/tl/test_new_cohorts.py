@@ -126,7 +126,7 @@ def test_a_model_of_the_first_release_notices_and_aligns():
     assert (r2(model.predict(rna * np.log(2), align=True), expected) > 0.95).all()
 
 
-def test_moments_do_not_depend_on_storage_and_resist_a_wild_value():
+def test_moments_do_not_depend_on_storage_and_resist_a_gross_outlier():
     values = np.random.default_rng(0).poisson([0.02, 1, 30], (500, 3)).astype(np.float32)
     values[:2, 2], values[2, 1] = (0, 90), np.nan
     assert_allclose(moments(sparse.csr_matrix(values)), moments(values), rtol=1e-5)

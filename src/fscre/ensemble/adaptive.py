@@ -11,8 +11,8 @@ from fscre.ensemble.arbiter import assign_folds
 from fscre.ensemble.competition import select_predictors
 from fscre.ensemble.gram_error import make_gram_arbiter
 from fscre.ensemble.options import EnsembleOptions
-from fscre.robust.fences import find_fences
 from fscre.robust.jit import kernel
+from fscre.robust.limits import find_limits
 from fscre.robust.ranking import strongest
 from fscre.robust.scales import location_scale
 from fscre.robust.small import correlation, mean_sd, solve_ridge
@@ -39,7 +39,7 @@ class AdaptiveFit(NamedTuple):
 
 def clip_for_screening(y: np.ndarray) -> np.ndarray:
     """`y` with its tails drawn in, which keeps a second mode on its side of the centre."""
-    mean, sd, _, _ = find_fences(y[None])
+    mean, sd, _, _ = find_limits(y[None])
     return y.clip(mean - _SCREENING_CLIP * sd, mean + _SCREENING_CLIP * sd)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg, sparse, special
 
 from fscre.mixed.lmm import share_posterior
+from fscre.mixed.sparse_rows import variances
 
 _RATIOS = np.exp(special.logit(np.linspace(0.02, 0.98, 49)))  # of the genes' variance to the noise's
 _N_STEPS = 30
@@ -19,17 +20,15 @@ _LEAST_GAIN = 0.02  # in R², as far as the residuals' first products with the g
 
 
 class DiffuseSignal:
-    """X is `values` (samples × genes), scaled to a total variance of 1, less what the `components` explain of it."""
+    """X is the `genes` of `values`, scaled to a total variance of 1, less what the `components` explain of it."""
 
-    def __init__(self, values: sparse.csr_matrix, components: np.ndarray) -> None:
-        self._values, (n_samples, n_genes) = values, values.shape
-        total, squares = (np.bincount(values.indices, it, n_genes) / n_samples for it in (values.data, values.data**2))
-        variance = (squares - total**2).clip(0)
+    def __init__(self, values: sparse.csr_matrix, genes: np.ndarray, components: np.ndarray) -> None:
+        self._values, self._genes, n_samples, variance = values, genes, values.shape[0], variances(values)[genes]
         # Between standardised genes, which suit tumours, and genes on their own scale, which suit cells.
         weights = 1 / (variance + max(np.median(variance), 1e-12))
         self._scale = np.sqrt(weights / max(weights @ variance, 1e-12))
         self._basis = linalg.orth(np.column_stack([np.ones(n_samples), components]), rcond=1e-5)
-        self._signs = np.random.default_rng(0).choice([-1.0, 1.0], max(n_samples, n_genes))
+        self._signs = np.random.default_rng(0).choice([-1.0, 1.0], max(n_samples, len(genes)))
 
     def fit(self, residuals: np.ndarray, variance: float) -> np.ndarray | None:
         """The genes' coefficients, or `None` unless they would explain enough of a protein with that `variance`."""
@@ -73,10 +72,12 @@ class DiffuseSignal:
         return values.clip(0), turn.T @ basis, turn[0] * np.linalg.norm(start)
 
     def _combine(self, coef: np.ndarray) -> np.ndarray:
-        return self._beyond_components(self._values @ (self._scale * coef).astype(np.float32))
+        weights = np.zeros(self._values.shape[1], dtype=np.float32)
+        weights[self._genes] = self._scale * coef
+        return self._beyond_components(self._values @ weights)
 
     def _correlate(self, variable: np.ndarray) -> np.ndarray:
-        return self._scale * (self._beyond_components(variable).astype(np.float32) @ self._values)
+        return self._scale * (self._beyond_components(variable).astype(np.float32) @ self._values)[self._genes]
 
     def _beyond_components(self, variable: np.ndarray) -> np.ndarray:
         return variable - self._basis @ (variable @ self._basis)

@@ -23,7 +23,10 @@ def median_distance(scores: np.ndarray) -> float:
 
 def gaussian_kernel(scores: np.ndarray, others: np.ndarray, width: float) -> np.ndarray:
     distances = _squared_distances(scores, others)
-    return np.mean([np.exp(distances / -(width * factor)) for factor in _WIDTHS], axis=0)
+    kernel = np.zeros_like(distances)
+    for factor in _WIDTHS:
+        kernel += np.exp(distances / -(width * factor))
+    return kernel / len(_WIDTHS)
 
 
 def _squared_distances(scores: np.ndarray, others: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from fscre.mixed.background import EXACT, Background, Features, Kernels, Shifted
 from fscre.mixed.components import leading_components
 from fscre.mixed.gaussian import N_COMPONENTS, gaussian_kernel, median_distance, on_grid
 from fscre.mixed.spectra import ExactSpectra, Noise, dense
-from fscre.robust.fences import REACH
+from fscre.robust.limits import REACH
 
 _UNIT = 256  # standardised values are whole multiples of 1/256
 _GENE_BLOCK = 2048

@@ -12,7 +12,7 @@ from scipy import sparse
 from fscre.mixed.background import LOW_RANK, Background, Features, Kernels, Shifted
 from fscre.mixed.components import principal_axes
 from fscre.mixed.gaussian import N_COMPONENTS, gaussian_kernel, median_distance, on_grid
-from fscre.mixed.sparse_rows import Limits, SparseRows
+from fscre.mixed.sparse_rows import GeneLimits, SparseRows
 from fscre.mixed.spectra import LowRankSpectra, Noise
 
 _N_COMPONENTS, _N_LANDMARKS = 100, 600
@@ -44,7 +44,7 @@ class ComponentKernels(Kernels):
         offset, centre = None, self.centre
         if isinstance(values, Shifted):
             offset = values.offset.clip(np.minimum(self.low, 0), self.high)
-            limits = Limits(self.low - offset, self.high - offset, self.mean - offset)
+            limits = GeneLimits(self.low - offset, self.high - offset, self.mean - offset)
             cleaned, centre = limits.cleaned(values.values), centre - offset @ self.loadings
         else:
             cleaned = self.cleaned(values)
@@ -64,7 +64,7 @@ class ComponentKernels(Kernels):
         return values
 
     def cleaned(self, values: np.ndarray | sparse.csr_matrix) -> sparse.csr_matrix:
-        return Limits(self.low, self.high, self.mean).cleaned(sparse.csr_matrix(values, dtype=np.float32))
+        return GeneLimits(self.low, self.high, self.mean).cleaned(sparse.csr_matrix(values, dtype=np.float32))
 
     def _gaussian(self, scores: np.ndarray) -> np.ndarray:
         kernel = gaussian_kernel(scores[:, : self.landmarks.shape[1]], self.landmarks, float(self.width))
@@ -98,7 +98,7 @@ class LowRankBackground(Background):
         return np.arange(len(weights)), weights
 
 
-def low_rank_background(rows: SparseRows, n_shared: int, limits: Limits, usable: np.ndarray) -> LowRankBackground:
+def low_rank_background(rows: SparseRows, n_shared: int, limits: GeneLimits, usable: np.ndarray) -> LowRankBackground:
     """The features of all `rows`, from what the first `n_shared` teach."""
     kernels = _component_kernels(rows[:n_shared].copy(), limits, usable)
     features, start = np.empty((rows.shape[0], kernels.n_weights - len(kernels.genes)), dtype=np.float32), 0
@@ -108,10 +108,10 @@ def low_rank_background(rows: SparseRows, n_shared: int, limits: Limits, usable:
     return LowRankBackground(features, kernels)
 
 
-def _component_kernels(values: sparse.csr_matrix, limits: Limits, usable: np.ndarray) -> ComponentKernels:
+def _component_kernels(values: sparse.csr_matrix, limits: GeneLimits, usable: np.ndarray) -> ComponentKernels:
     detected = np.bincount(values.indices[values.data != 0], minlength=len(usable))
     genes = np.flatnonzero(usable & (detected >= _LEAST_DETECTED_SHARE * values.shape[0]))
-    limits = Limits(*(it[genes] for it in limits))
+    limits = GeneLimits(*(it[genes] for it in limits))
     values = limits.cleaned(values[:, genes])
     mean = np.asarray(values.mean(axis=0, dtype=np.float64), dtype=np.float32).ravel()
     loadings = principal_axes(

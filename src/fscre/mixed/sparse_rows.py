@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fscre.robust.fences import find_fences
 from fscre.robust.jit import kernel
+from fscre.robust.limits import find_limits
 
 _MOST_SEARCHED = 8  # genes; for more, reading each row through is quicker
-_BLOCK_ROWS, _BLOCK_GENES = 4000, 1000
+_BLOCK_ROWS, _BLOCK_GENES, _BLOCK_VALUES = 2000, 1000, 1_000_000
 # A rare cell type has a few dozen extreme genes. A sample with more than this share of them has errors.
 _SPIKED_SHARE, _FEWEST_SPIKES = 0.015, 5
 
@@ -33,6 +33,10 @@ class SparseRows:
     def blocks(self) -> Iterator[sparse.csr_matrix]:
         return (self[start : start + _BLOCK_ROWS].copy() for start in range(0, self.shape[0], _BLOCK_ROWS))
 
+    def of_genes(self, genes: np.ndarray) -> sparse.csr_matrix:
+        """A copy of many columns, without one of all."""
+        return sparse.vstack([block[:, genes] for block in self.blocks()], format="csr")
+
     def columns(self, genes: np.ndarray) -> np.ndarray:
         """Float32 samples × genes."""
         matrix = self._matrix
@@ -48,16 +52,16 @@ class SparseRows:
         return columns.take(again, axis=1)
 
 
-class Limits(NamedTuple):
-    """Each gene's fence and mean. An extreme value is drawn back to the fence, or in a spiked sample to the mean."""
+class GeneLimits(NamedTuple):
+    """Each gene's limits and mean. An extreme value is drawn back to its limit, or in a spiked sample to the mean."""
 
     low: np.ndarray
     high: np.ndarray
     mean: np.ndarray
 
-    def opened(self) -> Limits:
+    def opened(self) -> GeneLimits:
         """Limits that only fill in missing values."""
-        return Limits(np.full_like(self.low, -np.inf), np.full_like(self.high, np.inf), self.mean)
+        return GeneLimits(np.full_like(self.low, -np.inf), np.full_like(self.high, np.inf), self.mean)
 
     def spiked(self, block: sparse.csr_matrix) -> np.ndarray:
         extreme = (block.data < self.low[block.indices]) | (block.data > self.high[block.indices])
@@ -73,20 +77,32 @@ class Limits(NamedTuple):
     def applied(self, values: np.ndarray, genes: np.ndarray, spiked: np.ndarray) -> np.ndarray:
         # Sparse matrices do not store their zeros, so a stored one must not be treated otherwise.
         odd = np.nonzero(~((values >= self.low[genes]) & (values <= self.high[genes]) | (values == 0)))
+        if not len(odd[0]):
+            return values
         genes, spiked = (np.broadcast_to(it, values.shape)[odd] for it in (genes, spiked))
         values, clipped = values.copy(), values[odd].clip(self.low[genes], self.high[genes])
         values[odd] = np.where(np.isnan(clipped) | spiked, self.mean[genes], clipped)
         return values
 
 
-def find_limits(values: sparse.csr_matrix) -> Limits:
+def variances(values: sparse.csr_matrix) -> np.ndarray:
+    """Of each gene, in double precision but without a double copy."""
+    total, squares = np.zeros((2, values.shape[1]))
+    for start in range(0, values.nnz, _BLOCK_VALUES):
+        genes, data = (it[start : start + _BLOCK_VALUES] for it in (values.indices, values.data))
+        total += np.bincount(genes, data, len(total))
+        squares += np.bincount(genes, data**2, len(total))
+    return (squares / values.shape[0] - (total / values.shape[0]) ** 2).clip(0)
+
+
+def find_gene_limits(values: sparse.csr_matrix) -> GeneLimits:
     by_gene, limits = sparse.csr_matrix(values.T), np.zeros((3, values.shape[1]), dtype=np.float32)
     detected = np.flatnonzero(np.diff(by_gene.indptr))
     for start in range(0, len(detected), _BLOCK_GENES):
         genes = detected[start : start + _BLOCK_GENES]
-        fences = find_fences(by_gene[genes].toarray())
-        limits[:, genes] = fences.low, fences.high, fences.mean
-    return Limits(*limits)
+        found = find_limits(by_gene[genes].toarray())
+        limits[:, genes] = found.low, found.high, found.mean
+    return GeneLimits(*limits)
 
 
 @kernel

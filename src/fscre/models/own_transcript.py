@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from fscre.models.training import Standardized, Training
-from fscre.robust.fences import find_fences
+from fscre.robust.limits import find_limits
 from fscre.robust.scales import reciprocal, unit_length
 
 _CLEAR_GAIN = 2.0  # standard errors of Fisher's z
@@ -24,7 +24,7 @@ def supported_transcripts(training: Training, genes: np.ndarray) -> Standardized
     changed = (np.abs(measured - values) > 1e-3 * raw.sd[:, None]) & ordinary
     if not changed.any():
         return cleaned
-    deviations = measured - find_fences(measured).mean[:, None]
+    deviations = measured - find_limits(measured).mean[:, None]
     for gene in np.flatnonzero(changed.any(axis=1)):
         # A second mode comes back whole, if the protein follows the transcript clearly better with it.
         for side in (deviations[gene] < 0, deviations[gene] > 0):

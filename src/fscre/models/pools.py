@@ -23,7 +23,7 @@ from fscre.mixed.background import Background, Kernels
 from fscre.mixed.diffuse import DiffuseSignal
 from fscre.mixed.kernels import ExactBackground, exact_background
 from fscre.mixed.low_rank import LowRankBackground, low_rank_background
-from fscre.mixed.sparse_rows import Limits, SparseRows, find_limits
+from fscre.mixed.sparse_rows import GeneLimits, SparseRows, find_gene_limits, variances
 from fscre.mixed.spectra import Noise, Spectra, dense
 from fscre.robust.corroboration import clean_cells, ordinary_samples
 
@@ -172,7 +172,7 @@ class SparsePool(Pool):
     """`values` are `SparseRows`. Cleaning goes by each gene's limits, since finding correlates would cost too much."""
 
     most_screened = _MOST_SHARED_CELLS
-    limits: dict[bool, Limits]  # without and with cleaning
+    limits: dict[bool, GeneLimits]  # without and with cleaning
 
     def standardized(self, genes: np.ndarray, *, cleaned: bool) -> tuple[np.ndarray, ...]:
         spiked = ~self.ordinary[self.rows, None]
@@ -180,7 +180,7 @@ class SparsePool(Pool):
         return gather_standardized(columns, np.arange(len(self.rows)), np.arange(len(genes)))
 
     def screen(self, y: np.ndarray, n_keep: int, shortlist: Screened | None, *, cleaned: bool) -> Screened:
-        values, variance = self._once(("screened", cleaned), lambda: self._summarize(cleaned))
+        values, variance = self._screened(cleaned)
         y, passed = y[:_MOST_SHARED_CELLS], variance > max(self.settings.min_variance, 1e-6)
         genes = np.flatnonzero(passed & self.candidates)
         strength = np.abs((y - y.mean()).astype(np.float32) @ values)[genes] / np.sqrt(variance[genes])
@@ -192,24 +192,29 @@ class SparsePool(Pool):
         genes, rows = background.kernels.genes, self.rows[:_MOST_SHARED_CELLS]
 
         def prepare() -> DiffuseSignal:
-            values = self._once(("screened", True), lambda: self._summarize(True))[0]
-            return DiffuseSignal(values[:, genes], background.features[rows, : len(background.kernels.centre)])
+            components = background.features[rows, : len(background.kernels.centre)]
+            return DiffuseSignal(self._screened(True)[0], genes, components)
 
         if not len(genes) or (coef := self._once("diffuse", prepare).fit(residuals[: len(rows)], 1.0)) is None:
             return np.zeros(0), 0.0
         blocks = self.values[self.rows].blocks()
         return coef, np.concatenate([background.kernels.cleaned(it[:, genes]) @ coef for it in blocks])
 
-    def _summarize(self, cleaned: bool) -> tuple[sparse.csr_matrix, np.ndarray]:
-        values = self.limits[cleaned].cleaned(self.values[self.rows[:_MOST_SHARED_CELLS]].copy())
-        total, squares = (np.bincount(values.indices, it, values.shape[1]) for it in (values.data, values.data**2))
-        return values, (squares - total**2 / values.shape[0]) / (values.shape[0] - 1)
+    def _screened(self, cleaned: bool) -> tuple[sparse.csr_matrix, np.ndarray]:
+        """The rows that genes are screened on, and each gene's variance there. One copy serves every use."""
+        pool = self.first(_MOST_SHARED_CELLS)
+
+        def prepare() -> tuple[sparse.csr_matrix, np.ndarray]:
+            values = self.limits[cleaned].cleaned(pool._once("stored", pool.values[pool.rows].copy))
+            return values, variances(values) * len(pool.rows) / (len(pool.rows) - 1)
+
+        return pool._once(("screened", cleaned), prepare)
 
 
 def _sparse_pool(
     values: SparseRows, n_shared: int, settings: FitSettings, candidates: np.ndarray, wanted: list[str]
 ) -> tuple[Pool, dict[str, Kernels]]:
-    n_shared, found = min(n_shared, _MOST_SHARED_CELLS), find_limits(values[: min(n_shared, MOST_LIMITING)].copy())
+    n_shared, found = min(n_shared, _MOST_SHARED_CELLS), find_gene_limits(values[: min(n_shared, MOST_LIMITING)].copy())
     limits = {False: found.opened(), True: found if settings.clean else found.opened()}
     ordinary = ~np.hstack([limits[True].spiked(it) for it in values.blocks()])
     background = low_rank_background(values, n_shared, limits[True], candidates)

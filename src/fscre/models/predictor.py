@@ -8,8 +8,8 @@ import numpy as np
 
 from fscre.models.linear import Linear
 from fscre.robust.corroboration import CLOSE_CORRELATION, CLOSE_SUPPORT, LEAST_SUPPORT, SUPPORT
-from fscre.robust.fences import REACH
 from fscre.robust.jit import kernel
+from fscre.robust.limits import REACH
 from fscre.robust.scales import reciprocal
 from fscre.robust.small import mean_sd
 
@@ -23,7 +23,7 @@ _MARGIN = 2.0  # sd beyond the training range in which a new value is still ordi
 class Predictor:
     """`intercept + coef @ x` on the values x of `genes`, in the data's own units.
 
-    The other arrays describe each gene as the cleaned training rows showed it: its mean and sd, the fence of ordinary
+    The other arrays describe each gene as the cleaned training rows showed it: its mean and sd, the limits of ordinary
     values, and its closest correlates among the model's genes (positions in `genes`, with correlation 0 for none).
     """
 
@@ -47,8 +47,8 @@ class Predictor:
     def read(self, columns: np.ndarray, *, clean: bool) -> tuple[np.ndarray, int]:
         """New values (the model's genes × samples) as the model takes them, and the number that were flagged.
 
-        With `clean`, a missing value, or one beyond the fence that its partners do not support, is imputed from the
-        partners; a supported one is drawn back to the fence. Without it, a missing value counts as the gene's mean.
+        With `clean`, a missing value, or one beyond a limit that its partners do not support, is imputed from the
+        partners; a supported one is drawn back to the limit. Without it, a missing value counts as the gene's mean.
         """
         if not clean:
             return np.where(np.isnan(columns), self.mean[:, None], columns), 0

@@ -13,51 +13,64 @@ from fscre.robust.jit import kernel
 
 RIDGE_PENALTIES = np.logspace(-2, 6, 25)
 _TALL = 4  # beyond this many samples for each gene, all samples count as having the mean leverage
+_WORKSPACE = 64  # columns; with SciPy's default, LAPACK cannot work in blocks and takes twice the time
 
 
 def ridge_coefficients(z: np.ndarray, y: np.ndarray, taken: np.ndarray) -> np.ndarray:
     """Of centred genes × samples. `taken` is each sample's leverage in what was fitted before, such as the mean."""
+    penalties = RIDGE_PENALTIES[:, None]
+    if len(y) > _TALL * len(z):
+        single = z.astype(np.float32)
+        coef, inverse = _penalized(*_tridiagonal((single @ single.T).astype(np.float64)), z @ y, RIDGE_PENALTIES)
+        leverage = (1 - penalties * inverse).clip(0, 1).sum(axis=1, keepdims=True) / len(y)
+        return coef[_best(y - coef.astype(np.float32) @ single, 1 - leverage - taken)]
     if len(y) <= len(z):
-        return z @ _by_samples(z.T @ z, y, taken)
-    is_tall = len(y) > _TALL * len(z)
-    single = z.astype(np.float32) if is_tall else z
-    eigenvalues, axes = np.linalg.eigh((single @ single.T).astype(np.float64))
-    inverses = 1 / (eigenvalues.clip(0)[:, None] + RIDGE_PENALTIES)
-    coef = axes @ (inverses * (z @ y @ axes)[:, None])
-    leverage = eigenvalues @ inverses / len(y) if is_tall else np.square(z.T @ axes) @ inverses
-    left_out = (y[:, None] - single.T @ coef.astype(single.dtype)) / (1 - taken[:, None] - leverage).clip(1e-12)
-    return coef[:, np.square(left_out).sum(axis=0).argmin()]
+        dual, inverse = _penalized(*_tridiagonal(z.T @ z), y, RIDGE_PENALTIES)
+        return z @ dual[_best(penalties * dual, penalties * inverse - taken)]
+    diagonal, beside, turn = _tridiagonal(z @ z.T)
+    fitted, leverage = _penalized(diagonal, beside, turn @ z, y, RIDGE_PENALTIES)
+    best = _best(y - fitted, 1 - leverage - taken)
+    return z @ (y - fitted[best]) / RIDGE_PENALTIES[best]
 
 
-def _by_samples(products: np.ndarray, y: np.ndarray, taken: np.ndarray) -> np.ndarray:
-    """(K + λ)⁻¹y. With K = Q·T·Qᵀ for a tridiagonal T, every penalty is cheap, and no eigenvectors are needed."""
-    reflectors, diagonal, beside, scales, _ = lapack.dsytrd(products, lower=1)
-    turn = np.eye(len(y))
-    turn[1:, 1:] = lapack.dorgqr(reflectors[1:, :-1], scales)[0].T
-    return _best_dual(diagonal, beside, turn, turn @ y, taken, RIDGE_PENALTIES)
+def _best(residuals: np.ndarray, unexplained: np.ndarray) -> int:
+    """The row with the least leave-one-out error. `unexplained` is 1 less each sample's leverage."""
+    return int(np.square(residuals / np.maximum(unexplained, 1e-12)).sum(axis=1).argmin())
+
+
+def _tridiagonal(products: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The two diagonals of T, and Qᵀ, where `products` = Q·T·Qᵀ. Every penalty is then cheap, without eigenvectors."""
+    turn, room = np.eye(len(products)), _WORKSPACE * len(products)
+    if len(products) < 2:
+        return products.diagonal().copy(), np.zeros(0), turn
+    reflectors, diagonal, beside, scales, _ = lapack.dsytrd(products, lower=1, lwork=room)
+    turn[1:, 1:] = lapack.dorgqr(reflectors[1:, :-1], scales, lwork=room)[0].T
+    return diagonal, beside, turn
 
 
 @kernel
-def _best_dual(
-    diagonal: np.ndarray, beside: np.ndarray, turn: np.ndarray, y: np.ndarray, taken: np.ndarray, penalties: np.ndarray
-) -> np.ndarray:
-    """`turn` is Qᵀ, and `y` is turned. With T + λ = L·D·Lᵀ, the rows of L⁻¹Qᵀ are made one at a time and summed."""
-    n_rows, best, least = len(y), np.zeros(len(y)), np.inf
-    for penalty in penalties:
-        row, dual, inverse = np.zeros(n_rows), np.zeros(n_rows), np.zeros(n_rows)
+def _penalized(
+    diagonal: np.ndarray, beside: np.ndarray, turn: np.ndarray, y: np.ndarray, penalties: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each penalty λ, A·y and the diagonal of A = turnᵀ·(T + λ)⁻¹·turn.
+
+    With T + λ = L·D·Lᵀ, the rows of L⁻¹·turn are made one at a time and summed.
+    """
+    turned, shape = np.zeros(len(turn)), (len(penalties), len(y))
+    for step in range(len(turn)):
+        for column in range(len(y)):
+            turned[step] += turn[step, column] * y[column]
+    products, diagonals = np.zeros(shape), np.zeros(shape)
+    for place, penalty in enumerate(penalties):
+        row, product, squares = np.zeros(len(y)), products[place], diagonals[place]
         pivot, along = 1.0, 0.0
-        for step in range(n_rows):
+        for step in range(len(diagonal)):
             off = beside[step - 1] if step else 0.0
             factor = off / pivot
-            pivot, along = diagonal[step] + penalty - factor * off, y[step] - factor * along
+            pivot, along = diagonal[step] + penalty - factor * off, turned[step] - factor * along
             weight, source = 1 / pivot, turn[step]
-            for sample in range(n_rows):
-                row[sample] = value = source[sample] - factor * row[sample]
-                dual[sample] += value * weight * along
-                inverse[sample] += value * weight * value
-        error = 0.0
-        for sample in range(n_rows):
-            error += (penalty * dual[sample] / max(penalty * inverse[sample] - taken[sample], 1e-12)) ** 2
-        if error < least:
-            best, least = dual, error
-    return best
+            for column in range(len(y)):
+                row[column] = value = source[column] - factor * row[column]
+                product[column] += value * weight * along
+                squares[column] += value * weight * value
+    return products, diagonals

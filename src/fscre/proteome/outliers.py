@@ -15,7 +15,7 @@ from fscre.core.settings import FALSE_DISCOVERY_RATE
 from fscre.mixed.association import LEAST_SAMPLES
 from fscre.mixed.association_background import Protein
 from fscre.mixed.association_scores import normal_scores, standardized
-from fscre.robust.fences import find_fences
+from fscre.robust.limits import find_limits
 from fscre.robust.scales import MAD_TO_SD
 from fscre.study.association import Tester, each_protein
 from fscre.study.execution import Execution, one_thread
@@ -52,9 +52,9 @@ def _left_out(tester: Tester, position: int, own: np.ndarray) -> np.ndarray:
     """What the gene tests' model, without any gene, expects of each sample from the others; and the z of its value."""
     values = np.where(tester.used, tester.cohort.protein[:, position], np.nan)
     observed, found = ~np.isnan(values), np.full((2, len(values)), np.nan)
-    if observed.sum() < LEAST_SAMPLES or (fences := find_fences(values[None, observed])).sd[0] == 0:
+    if observed.sum() < LEAST_SAMPLES or (limits := find_limits(values[None, observed])).sd[0] == 0:
         return found
-    y = np.nan_to_num((values - fences.mean) / fences.sd)
+    y = np.nan_to_num((values - limits.mean) / limits.sd)
     transcripts = (tester.background.scores.measured(gene) for gene in own)
     given = [form(it) for it in transcripts for form in (normal_scores, lambda it: standardized(it).clip(-5, 5))]
     given += tester.confounders.of(position)
@@ -69,7 +69,7 @@ def _left_out(tester: Tester, position: int, own: np.ndarray) -> np.ndarray:
     residuals = residuals - spill + (y - believed)[observed]
     is_free = precision > 1e-6  # a sample that is alone in its batch has nobody to predict it
     found[:, np.flatnonzero(observed)[is_free]] = np.array(
-        [values[observed] - fences.sd * residuals, residuals * root / _spread(residuals * root)]
+        [values[observed] - limits.sd * residuals, residuals * root / _spread(residuals * root)]
     )[:, is_free]
     return found
 

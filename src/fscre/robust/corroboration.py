@@ -7,26 +7,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fscre.robust.fences import find_fences
 from fscre.robust.jit import kernel
+from fscre.robust.limits import find_limits
 from fscre.robust.scales import reciprocal, unit_length
 
-# A value z sd from its gene's mean is corroborated if most witnesses lie, in the matching direction,
+# A value z sd from its gene's mean is corroborated if most of its closest correlates lie, in the matching direction,
 # at least SUPPORT·|z| sd and at least LEAST_SUPPORT sd from theirs.
 SUPPORT, LEAST_SUPPORT = 0.3, 1.5
-# One witness is enough if it is the gene's closest correlate, this close, and this share as extreme: an amplified
+# One correlated gene is enough if it is the closest, this close, and this share as extreme: an amplified
 # pair. That holds only in a sample with few extreme values, where two are unlikely to meet by chance.
 CLOSE_CORRELATION, CLOSE_SUPPORT = 0.6, 0.5
 _ORDINARY_SHARE = 0.02
-_N_WITNESSES = 5
-_N_NEIGHBOURS = 20  # those that impute; the closest of them are the witnesses
+_N_VOTING = 5
+_N_NEIGHBOURS = 20  # those that impute; the closest of them vote on an extreme value
 _CORRELATION_CLIP = 2.5  # so that genes do not become neighbours through spikes in the same samples
 _CAP = 8.0  # on a corroborated value
 _BLOCK, _TILE = 512, 384  # genes; a tile of correlations is scanned while it is still in the processor's cache
 
 
 class Cleaned(NamedTuple):
-    """All are genes × samples. `extreme` marks the values beyond the fence, and `flagged` those that were replaced."""
+    """All are genes × samples. `extreme` marks the values beyond the limits, and `flagged` those that were replaced."""
 
     values: np.ndarray
     extreme: np.ndarray
@@ -40,9 +40,9 @@ def clean_cells(columns: np.ndarray, n_fit: int, *, trust_closest: bool = False)
     extreme = np.empty(columns.shape, dtype=bool)
     for start in range(0, len(columns), _BLOCK):
         genes = slice(start, start + _BLOCK)
-        block, fences = columns[genes], find_fences(columns[genes, :n_fit])
-        mean[genes], sd[genes] = fences.mean, fences.sd
-        extreme[genes] = ((block < fences.low[:, None]) | (block > fences.high[:, None])) & (fences.sd[:, None] > 0)
+        block, limits = columns[genes], find_limits(columns[genes, :n_fit])
+        mean[genes], sd[genes] = limits.mean, limits.sd
+        extreme[genes] = ((block < limits.low[:, None]) | (block > limits.high[:, None])) & (limits.sd[:, None] > 0)
         z[genes] = (block - mean[genes, None]) * reciprocal(sd[genes, None])
         unit[genes] = _on_grid(unit_length(np.nan_to_num(z[genes, :n_fit].clip(-_CORRELATION_CLIP, _CORRELATION_CLIP))))
 
@@ -63,8 +63,9 @@ def clean_cells(columns: np.ndarray, n_fit: int, *, trust_closest: bool = False)
     _flag_uncorroborated(z, extreme, in_doubt, neighbours, correlations, flagged)
     if trust_closest:
         place, sample = np.nonzero(flagged[in_doubt] & ordinary_samples(extreme))
-        value, witness, closeness = z[in_doubt[place], sample], z[neighbours[place, 0], sample], correlations[place, 0]
-        kept = (np.abs(closeness) >= CLOSE_CORRELATION) & (witness * np.sign(closeness) / value >= CLOSE_SUPPORT)
+        value, correlate = z[in_doubt[place], sample], z[neighbours[place, 0], sample]
+        closeness = correlations[place, 0]
+        kept = (np.abs(closeness) >= CLOSE_CORRELATION) & (correlate * np.sign(closeness) / value >= CLOSE_SUPPORT)
         flagged[in_doubt[place[kept]], sample[kept]] = False
     replaced = flagged | missing
     np.clip(z, -_CAP, _CAP, out=z)
@@ -124,10 +125,10 @@ def _flag_uncorroborated(
             if not extreme[gene, sample]:
                 continue
             needed, votes = max(SUPPORT * abs(z[gene, sample]), LEAST_SUPPORT), 0
-            for slot in range(_N_WITNESSES):
-                witness, correlation = z[neighbours[position, slot], sample], correlations[position, slot]
-                votes += abs(witness) >= needed and witness * correlation * z[gene, sample] > 0
-            flagged[gene, sample] = 2 * votes < _N_WITNESSES
+            for slot in range(_N_VOTING):
+                correlate, correlation = z[neighbours[position, slot], sample], correlations[position, slot]
+                votes += abs(correlate) >= needed and correlate * correlation * z[gene, sample] > 0
+            flagged[gene, sample] = 2 * votes < _N_VOTING
 
 
 @kernel

@@ -157,7 +157,7 @@ def _location_scale(ordered: np.ndarray, factors: np.ndarray, location: np.ndarr
 def _tightest_half(x: np.ndarray, count: int, sums: np.ndarray, squares: np.ndarray) -> tuple[float, float]:
     """Mean of the half of sorted `x` with the least variance, and the distance from it that covers a half."""
     half = (count + 1) // 2
-    # Running sums grow outwards from the middle, so that a wild value cannot swamp the windows that lack it.
+    # Running sums grow outwards from the middle, so that a gross outlier cannot swamp the windows that lack it.
     middle = count // 2
     sums[middle] = squares[middle] = total = total_square = 0.0
     for i in range(middle, count):

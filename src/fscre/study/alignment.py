@@ -12,12 +12,12 @@ from fscre.core.logs import logger, warn
 from fscre.core.notes import some
 from fscre.mixed.covariates import Covariates
 from fscre.mixed.spectra import dense
-from fscre.robust.fences import find_fences
+from fscre.robust.limits import find_limits
 from fscre.robust.scales import reciprocal
 from fscre.study.profile import Values, moments
 
 FEWEST_ALIGNED, _FEW_ALIGNED = 10, 30  # samples
-MOST_ALIGNED, _MOST_FENCED = 10_000, 1500  # samples that the moments, and the limits of ordinary values, come from
+MOST_ALIGNED, _MOST_FOR_LIMITS = 10_000, 1500  # samples that the moments, and the limits of ordinary values, come from
 _SPIKED_SHARE = 0.02  # of values beyond their genes' limits
 _LEAST_INFLATION = 1.15  # of a gene's sd by its outlying values, below which they do not matter
 _GROSS_INFLATION = 3.0  # where nothing is expected of a gene, only a code such as -999 is taken for an error
@@ -83,12 +83,12 @@ def robust_moments(values: Values, expected_sd: np.ndarray | None = None) -> tup
     They are errors where the whole cohort is full of them. Otherwise they may be an amplification or a rare cell type,
     and are left out only if that brings the gene's sd nearer to the `expected_sd`, up to a factor that all genes share.
     """
-    (mean, sd), first = moments(values), values[:_MOST_FENCED]
+    (mean, sd), first = moments(values), values[:_MOST_FOR_LIMITS]
     inner_mean, inner_sd, outlying, detected = np.zeros((4, len(sd)), dtype=np.float32)
     for start in range(0, len(sd), _BLOCK_GENES):
         genes = slice(start, start + _BLOCK_GENES)
         columns = np.ascontiguousarray(dense(first[:, genes]).T)
-        inner_mean[genes], inner_sd[genes], low, high = find_fences(columns)
+        inner_mean[genes], inner_sd[genes], low, high = find_limits(columns)
         outlying[genes] = ((columns < low[:, None]) | (columns > high[:, None])).mean(axis=1)
         detected[genes] = (np.abs(columns) > 0).mean(axis=1)
     expected = np.zeros_like(sd) if expected_sd is None else expected_sd

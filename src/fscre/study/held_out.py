@@ -111,6 +111,7 @@ class HeldOut:
         kernels, values = self.kernels[model.broad.background], self.samples.values
         features = next((features for known, features in self._features if known is kernels), None)
         if features is None:
-            features = kernels.features((values.copy() if isinstance(values, SparseRows) else values)[:, kernels.genes])
+            read = values.of_genes(kernels.genes) if isinstance(values, SparseRows) else values[:, kernels.genes]
+            features = kernels.features(read)
             self._features = [*self._features[-1:], (kernels, features)]  # the method's and the baseline's
         return features.part(rows, model.broad.columns)

@@ -53,7 +53,7 @@ def are_cells(detected: np.ndarray) -> bool:
 
 
 def moments(values: Values) -> tuple[np.ndarray, np.ndarray]:
-    """Each column's mean and sd as float32, with wild values drawn in. The sd is 0 if it has too few values."""
+    """Each column's mean and sd as float32, with gross outliers drawn in. The sd is 0 if it has too few values."""
     mean, sd = _moments(values, *np.full((2, values.shape[1]), [[-np.inf], [np.inf]]))
     mean, sd = _moments(values, mean - _REACH * sd, mean + _REACH * sd)
     return mean.astype(np.float32), np.where(sd > 1e-6 * np.abs(mean), sd, 0).astype(np.float32)

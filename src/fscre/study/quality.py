@@ -11,7 +11,7 @@ from fscre.core.cohort import Expression
 from fscre.core.frames import stack_tables
 from fscre.core.logs import logger
 from fscre.core.settings import FitSettings
-from fscre.mixed.sparse_rows import SparseRows, find_limits
+from fscre.mixed.sparse_rows import SparseRows, find_gene_limits
 from fscre.mixed.spectra import dense
 from fscre.models.pools import MOST_LIMITING
 from fscre.robust.corroboration import Cleaned, clean_cells
@@ -26,7 +26,7 @@ def assess_values(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The `values` that the final models' cleaning replaces among `rows`, and a table of those samples."""
     if isinstance(values, SparseRows):
-        limits, rows = find_limits(values[rows[:MOST_LIMITING]].copy()), rows[:_MOST_CELLS]
+        limits, rows = find_gene_limits(values[rows[:MOST_LIMITING]].copy()), rows[:_MOST_CELLS]
         logger.info(f"Outlying values are listed for a random {len(rows):,} samples, but cleaned in all.")
         block = values[rows].copy()
         columns, replaced = block.T.toarray(), limits.cleaned(block).T.toarray()

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from fscre.core.cohort import Cohort
+from fscre.core.memory import release_freed_memory
 from fscre.core.seeds import generator_for, name_keys, shuffled
 from fscre.core.settings import FitSettings, StabilitySettings
 from fscre.layers.inputs import Inputs, Prepared
@@ -132,6 +133,7 @@ class Task:
             found = self._trainings_in(pool, number, group)
             while trainings := dict(islice(found, self._chunk_size(pool))):
                 self._shortlist(pool, [real for real, *_ in trainings.values()])
+                release_freed_memory()
                 yield Chunk(number, kernels, trainings)
 
     def _chunk_size(self, pool: Pool) -> int:

@@ -1,4 +1,4 @@
-"""A location, scale and fence for variables with ties or a second mode, where a half-sample scale collapses."""
+"""A location, scale and limits for variables with ties or a second mode, where a half-sample scale collapses."""
 
 from __future__ import annotations
 
@@ -9,12 +9,12 @@ import numpy as np
 
 from fscre.robust.jit import kernel
 
-REACH = 4.0  # the fence stands this many sd from the mean of the values inside it
+REACH = 4.0  # a limit lies this many sd from the mean of the values within the limits
 _CORE_SHARE = 0.75
 _ZERO_SHARE = 0.05
 
 
-class Fences(NamedTuple):
+class Limits(NamedTuple):
     """Mean and sd of each variable's values between `low` and `high`. The sd is 0 only for a constant."""
 
     mean: np.ndarray
@@ -23,18 +23,18 @@ class Fences(NamedTuple):
     high: np.ndarray
 
 
-def find_fences(columns: np.ndarray) -> Fences:
+def find_limits(columns: np.ndarray) -> Limits:
     """Start from the values nearest the median, and take in all within reach until no more come.
 
     A long tail or a nearby second mode is taken in step by step. Only values beyond a gap stay outside.
     """
-    fences = np.zeros((4, len(columns)))
-    _grow_fences(np.sort(columns, axis=1).astype(np.float64, copy=False), fences)
-    return Fences(*fences)
+    limits = np.zeros((4, len(columns)))
+    _grow_limits(np.sort(columns, axis=1).astype(np.float64, copy=False), limits)
+    return Limits(*limits)
 
 
 @kernel
-def _grow_fences(ordered: np.ndarray, fences: np.ndarray) -> None:
+def _grow_limits(ordered: np.ndarray, limits: np.ndarray) -> None:
     for variable in range(len(ordered)):
         x = ordered[variable]
         count = len(x)
@@ -69,8 +69,8 @@ def _grow_fences(ordered: np.ndarray, fences: np.ndarray) -> None:
             mean = total / (end - first)
             sd = math.sqrt(max(squares - total * mean, 0.0) / max(end - first - 1, 1))
             low, high = mean - REACH * sd, mean + REACH * sd
-        fences[0, variable], fences[1, variable] = median + mean, sd
-        fences[2, variable], fences[3, variable] = min(median + low, x[first]), max(median + high, x[end - 1])
+        limits[0, variable], limits[1, variable] = median + mean, sd
+        limits[2, variable], limits[3, variable] = min(median + low, x[first]), max(median + high, x[end - 1])
 
 
 @kernel
