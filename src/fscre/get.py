@@ -107,6 +107,9 @@ def _unscored_summary(data: MuData | AnnData, key: str) -> pd.DataFrame:
 def _signals(data: MuData | AnnData, key: str) -> pd.DataFrame | None:
     """Of each tested protein, if the gene tests asked of the same data what the study did."""
     if not has_step(data, key, Associations):
+        run = settings(data, key=key.partition("/")[0])
+        if "associate" in run and run["associate"].get("by") != run.get("stability", {}).get("by"):
+            warn("tl.stability and tl.associate had different by, so the verdicts leave the gene tests out.")
         return None
     groupings = {load_settings(data, key, kind).get("groupby") for kind in (Stability, Associations)}
     if what := difference(data, key, Stability, Associations) or (len(groupings) > 1 and "groupby"):
@@ -324,7 +327,9 @@ def settings(data: MuData | AnnData, *, key: str = DEFAULT_KEY) -> dict[str, Any
     found = {step.name: load_settings(data, key, kind) for kind, step in STEPS.items() if has_step(data, key, kind)}
     for kind, step in STEPS.items():
         if groups := {name: load_settings(data, it, kind) for name, it in group_keys(data, key, kind).items()}:
-            first, sizes = next(iter(groups.values())), {name: it.get("n_samples", 0) for name, it in groups.items()}
+            # An enrichment starts from the study, and has its samples.
+            first, studied = next(iter(groups.values())), found.get("stability", {}).get("groups", {})
+            sizes = {name: it.get("n_samples", studied.get(name, 0)) for name, it in groups.items()}
             found[step.name] = first | {"group": None, "groups": sizes, "n_samples": sum(sizes.values())}
     return found
 

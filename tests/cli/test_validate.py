@@ -18,7 +18,8 @@ def test_writes_what_python_gives(cli, finished, other, read_table, contents, tm
     assert "6 of 6 measured proteins scored" in cli(*command).stdout
     with pytest.warns(fscre.FscreWarning, match="30 samples matched"):
         mdata = fscre.read(rna=other[1], protein=other[3])
-    fscre.tl.validate(mdata, finished)
+    with pytest.warns(fscre.FscreWarning, match="trained on 30 samples of this cohort"):
+        fscre.tl.validate(mdata, finished)
     for name in ("validation", "replication"):
         written, expected = read_table(tmp_path / "out" / f"{name}.tsv"), getattr(fscre.get, name)(mdata)
         assert_frame_equal(written.select_dtypes("number"), expected.select_dtypes("number"))

@@ -91,3 +91,15 @@ def test_markers_and_gates_keep_their_zeros(panel):
 def test_real_panels_lose_nothing(shared_data, name):
     with warnings.catch_warnings(action="ignore", category=FscreWarning):
         assert not np.isnan(fscre.read(shared_data / name / "data.h5mu")["prot"].to_df()).any(axis=None)
+
+
+@pytest.mark.parametrize("transform", [np.asarray, np.log1p])
+def test_a_lone_unstained_antibody_in_shuffled_cells_is_named_and_kept(make_data, panel, transform):
+    rng = np.random.default_rng(1)
+    panel[rng.random(600) < 0.4, 0] = 0
+    panel[:, 1] = rng.poisson(np.where(rng.random(600) < 0.3, 80, 0.3))  # a marker with little background
+    mdata = make_data(rng.normal(size=(600, 20)), dict(zip("ABCDEF", transform(panel).T, strict=True)))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        cohort = extract_cohort(mdata)
+    assert sum("no count of 'A', but hardly any" in str(it.message) for it in caught) == 1
+    np.testing.assert_allclose(cohort.protein, transform(panel), rtol=1e-6)

@@ -82,6 +82,25 @@ def test_a_saved_model_reads_layers_and_does_without_them(layered, tmp_path):
     assert_allclose(model.predict(new), pd.concat([plain[:5], whole[5:]]), atol=1e-6)
 
 
+def test_a_layer_on_another_scale_counts_as_absent_unless_it_can_be_aligned(layered):
+    model, new = model_of(layered[:140].copy(), **LAYERS), layered[140:].copy()
+    aligned, plain = model.predict(new, align=True), model.predict(new["rna"])
+    new["cna"].X += 20
+    with pytest.warns(FscreWarning, match="'cna' counts as absent: it is not on the model's scale"):
+        assert_allclose(model.predict(new), plain)
+    assert_allclose(model.predict(new, align=True), aligned, atol=0.01)
+    new["cna"].X[4:] = np.nan
+    with pytest.warns(FscreWarning, match="aligning it takes 10 samples, and it has 4"):
+        assert_allclose(model.predict(new, align=True), model.predict(new["rna"], align=True))
+
+
+def test_joining_names_the_layers_that_it_leaves_out(layered):
+    with pytest.warns(FscreWarning, match="'cna', 'mut' of 'a' was left out"):
+        joined = fscre.concat({"a": layered[:100].copy(), "b": layered[100:].copy()})
+    again = fscre.read(joined, extra={"cna": layered["cna"].to_df()})
+    assert summary_of(again, "G1", extra_mods="cna")["r2_cna"].item() > 0.6
+
+
 def test_a_split_scores_the_model_that_would_be_saved(layered):
     data = layered.copy()
     data["cna"].X[-4:] = np.nan
@@ -130,9 +149,21 @@ def test_a_reference_that_knows_some_samples_is_refused_whatever_their_names(coh
         summary_of(renamed, reference=model_of(other[:80].copy()))
 
 
+def test_validating_on_samples_that_a_model_or_its_reference_knows_is_warned_of(cohorts, recwarn):
+    other, here = cohorts
+    model = model_of(here[:40].copy(), "P1", reference=model_of(other[:80].copy(), "P1"))
+    tl.validate(here[40:].copy(), model)
+    assert not any("too high" in str(it.message) for it in recwarn)
+    with pytest.warns(FscreWarning, match="The model was trained on 2 samples"):
+        tl.validate(here[38:].copy(), model)
+    with pytest.warns(FscreWarning, match="reference was trained on 3 samples"):
+        tl.validate(other[77:].copy(), model)
+
+
 def run(*arguments):
     result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
     assert result.exit_code == 0, result.output
+    return result.output
 
 
 def manifest(path, text):
@@ -145,7 +176,8 @@ def test_shards_with_layers_and_a_reference_merge_into_the_whole_run(layered, tm
     model_of(layered[100:].copy(), **LAYERS).save(tmp_path / "other.npz")
     text = "files:\n  input: {path: data.h5mu, sha256: unknown}\nextra_mods: [cna, mut]\nreference: other.npz"
     given = ["run", "--manifest", manifest(tmp_path / "cohort.yaml", text), "--n-splits", 2, "--n-models", 2, "-j", 1]
-    run(*given, "-o", tmp_path / "whole")
+    said = run(*given, "-o", tmp_path / "whole")
+    assert said.count("The reference has") == said.count("'cna' has the own gene") == 1
     for shard in "12":
         run(*given, "--shard", f"{shard}/2", "--reference", tmp_path / "other.npz", "-o", tmp_path / shard)
     run("merge", tmp_path / "1", tmp_path / "2", "-o", tmp_path / "merged")

@@ -75,6 +75,23 @@ def test_a_new_cell_type_is_marked_by_itself_too(cell_model, n_cells):
     assert tl.predict(make_cells(n_cells, seed=2, kinds=(3,)), cell_model, copy=True).obs["fscre_novel"].all()
 
 
+def test_aligning_does_not_hide_a_new_cell_type(cell_model):
+    rna = tl.predict(make_cells(400, seed=2, kinds=(0, 1, 2, 3))["rna"], cell_model, align=True, copy=True)
+    marked = rna.obs.groupby("kind", observed=True)["fscre_novel"].mean()
+    assert marked.pop("type 3") > 0.95
+    assert marked.max() <= 0.05
+
+
+def test_genes_that_only_raw_has_are_pointed_out_to_tools(cell_model):
+    cells = make_cells(100, seed=2)
+    rna = cells["rna"]
+    whole, rna.raw, rna.obsm["protein"] = cell_model.predict(rna), rna, cells["prot"].to_df()
+    for tool in (cell_model.predict, tl.fit):
+        with pytest.warns(FscreWarning, match=r"Only 200 of the 300 genes.*fscre.read\(data, use_raw=True\)"):
+            tool(rna[:, :200].copy())
+    assert_allclose(cell_model.predict(fscre.read(rna[:, :200].copy(), use_raw=True)), whole)
+
+
 def test_novelty_does_not_depend_on_the_order_of_cells_or_on_saving(cell_model, tmp_path):
     rna = make_cells(100, seed=2)["rna"]
     cell_model.save(tmp_path / "model.npz")
@@ -85,8 +102,9 @@ def test_novelty_does_not_depend_on_the_order_of_cells_or_on_saving(cell_model, 
 
 
 def test_another_tissue_is_marked_among_tumours(tumour_model, new):
-    rna = AnnData(new[0].copy())
-    rna.X[:5, 100:130] += 6
+    genes = new[0].copy()
+    genes.iloc[:5, 100:130] += 6
+    rna = AnnData(genes)
     tl.predict(rna, tumour_model)
     assert rna.obs["fscre_novel"][:5].all()
     assert rna.obs["fscre_novel"][5:].mean() <= 0.05

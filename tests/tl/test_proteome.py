@@ -150,3 +150,12 @@ def test_z_scores_of_proteins_in_obsm_stand_beside_them(proteome):
     adata.obsm["protein"] = proteome["prot"].to_df()
     tl.outliers(adata, "G3")
     assert adata.obsm["fscre_z"].notna().sum()[lambda n: n > 0].to_dict() == {"G3": N}
+
+
+def test_an_antibody_is_in_the_classes_of_its_gene_even_if_the_rna_lacks_that(make_data):
+    rng, genes = np.random.default_rng(0), {"CD11b": "ITGAM", "CD11c": "ITGAX", "CD18": "ITGB2", "CD29": "ITGB1"}
+    names = [*genes, *(f"G{it}" for it in range(12))]
+    mdata = make_data(rng.normal(size=(40, 20)), {name: rng.normal(size=40) for name in names})
+    tl.stability(mdata, n_splits=2, n_genes=10, n_models=1, baselines=())
+    tl.enrich_proteins(mdata, gene_sets={"integrins": [*genes.values(), "G0"]})
+    assert get.protein_enrichment(mdata)["set_size"].tolist() == [5]

@@ -154,3 +154,56 @@ def test_a_lone_control_in_a_tiny_panel_condemns_no_marker(counts):
     assert get.summary(counts)["control_specific_pearson"].isna().all()
     assert verdicts(counts)["marker0"] in POSITIVE
     assert verdicts(counts)["Mouse_IgG1"] == "unspecific"
+
+
+@pytest.mark.parametrize(("transform", "has_controls"), [("scaled", False), ("arcsinh", False), ("denoised", True)])
+def test_antibodies_that_no_longer_look_like_counts_keep_their_background(counts, transform, has_controls):
+    raw = counts["prot"].to_df().drop(columns=[] if has_controls else ["Mouse_IgG1", "IgG2a_control"])
+    logs = np.log1p(raw)
+    values = {
+        "scaled": (logs - logs.mean()) / logs.std(),
+        "arcsinh": np.arcsinh(raw / 5),
+        "denoised": logs - np.outer(logs.median(axis=1), np.linspace(0.1, 0.3, raw.shape[1])),
+    }[transform]
+    counts = mudata.MuData({"rna": counts["rna"], "prot": sc.AnnData(values)})
+    pp.normalize(counts)
+    tl.stability(counts, [*MARKERS, *STICKY], **QUICK)
+    assert set(verdicts(counts)[MARKERS]) <= POSITIVE
+    assert set(verdicts(counts)[STICKY]) == {"unspecific"}
+
+
+def test_a_group_of_one_donor_is_skipped_by_name_and_notes_are_given_once(counts, caplog):
+    pp.normalize(counts)
+    counts.obs["donor"] = np.where(counts.obs["kind"] == "T", "D0", counts.obs["donor"])
+    with caplog.at_level("INFO", "fscre"), pytest.warns(FscreWarning, match="In kind 'T': Skipped.*value of groupby"):
+        tl.stability(counts, "marker0", by="kind", groupby="donor", **QUICK)
+    assert sum("allow for each cell's background" in it for it in caplog.messages) == 1
+    tl.enrich(counts, gene_sets={"all": [f"G{it}" for it in range(100)]})
+    assert get.settings(counts)["enrich"]["groups"] == {"B/plasma": 200, "mono": 200}
+
+
+def test_a_group_of_one_donor_leaves_the_other_contrasts_alone(counts):
+    pp.normalize(counts)
+    counts.obs["donor"] = np.where(is_t := counts.obs["kind"] == "T", "D0", counts.obs["donor"])
+    with pytest.warns(FscreWarning, match="1 of 3 contrasts lack a test, as in 'T'"):
+        tl.contrast(counts, "marker0", by="kind", groupby="donor", antibody_background=False)
+    found = get.contrasts(counts).dropna().reset_index(drop=True)
+    tl.contrast(counts, "marker0", by="kind", groupby="donor", antibody_background=False, mask_obs=~is_t)
+    assert len(found) == 2
+    assert_frame_equal(found, get.contrasts(counts))
+
+
+@pytest.mark.parametrize(("studied", "tested"), [("kind", None), (None, "kind"), ("kind", "donor")])
+def test_verdicts_say_when_the_gene_tests_had_other_groups(counts, studied, tested):
+    pp.normalize(counts)
+    tl.stability(counts, "marker0", by=studied, **QUICK)
+    tl.associate(counts, "marker0", by=tested)
+    with pytest.warns(FscreWarning, match="had different by"):
+        assert get.summary(counts)["n_signals"].isna().all()
+
+
+def test_a_small_panel_without_controls_admits_that_it_cannot_show_the_background(counts):
+    counts = mudata.MuData({"rna": counts["rna"], "prot": counts["prot"][:, [*MARKERS[:3], "sticky0"]].copy()})
+    pp.normalize(counts)
+    with pytest.warns(FscreWarning, match="cannot show each cell's background"):
+        tl.stability(counts, "sticky0", **QUICK)

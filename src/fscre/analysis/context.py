@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -10,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from fscre.core.cohort import Cohort
-from fscre.core.errors import FscreWarning, InputError
-from fscre.core.logs import logger, notes_shown, raised_warnings
+from fscre.core.errors import InputError
+from fscre.core.logs import logger, notes_shown, warn, withheld_warnings
 from fscre.core.seeds import name_keys
 from fscre.core.settings import CohortSettings
 from fscre.ids.transcripts import OwnTranscript, own_transcripts
@@ -24,7 +23,7 @@ from fscre.study.execution import one_thread
 @contextmanager
 def quietly() -> Iterator[None]:
     """For work whose notes and warnings were given before, or concern proteins that are not studied."""
-    with notes_shown(False), raised_warnings(), warnings.catch_warnings(action="ignore", category=FscreWarning):
+    with notes_shown(False), withheld_warnings():
         yield
 
 
@@ -56,6 +55,12 @@ class Context:
             logger.info(
                 f"Verdicts and tests allow for each cell's background: {background.describe() or 'none known'}."
             )
+            if not background.is_measured:
+                warn(
+                    "So few antibodies, without an isotype control, cannot show each cell's background binding, and "
+                    "one that only binds unspecifically can seem predicted. If the panel has more, keep them in the "
+                    "data, and name only the targets."
+                )
         return Confounders(self._cohort, background)
 
     @cached_property

@@ -21,7 +21,7 @@ from fscre.core.cohort import Cohort
 from fscre.core.errors import InputError
 from fscre.core.frames import stack_tables
 from fscre.core.input_options import Slots
-from fscre.core.logs import logger, warn
+from fscre.core.logs import logger, notes_beyond, warn, withheld_warnings
 from fscre.core.notes import some
 from fscre.core.settings import CohortSettings, FitSettings, StabilitySettings
 from fscre.core.tables import of_proteins
@@ -60,6 +60,7 @@ class Analysis:
     ) -> None:
         self.data, self.key, self.design, self.execution = data, key, design, execution
         self._reference = reference_model(design.reference)
+        self._noted: set[str] = set()  # each step and each group would give the same notes
         self.cohort = cohort = with_duplicates(
             _without_masked_genes(extract_cohort(data, slots, design), own_transcript)
         )
@@ -88,20 +89,27 @@ class Analysis:
         """Run a step on the cohort, or with `by` on each group. Nothing stored is replaced until all are done."""
         by, found, failures = self.design.by, {}, []
         if by is None:
-            store_step(self.data, self.key, *step(self))
+            with notes_beyond(self._noted):
+                store_step(self.data, self.key, *step(self))
             return
+        warned: dict[str, list[str]] = {}
         for name, rows in groups_of(self.cohort, by, LEAST_STUDIED).items():
             logger.info(f"{by} = {name}: {len(rows):,} samples.")
             group = copy(self)
             group.recorded = self.recorded | {"by": by, "group": name}
             group._take(group_cohort(self.cohort, rows), self.context.own)
-            try:
-                found[name] = step(group)
-            except InputError as error:
-                failures.append(error)
-                warn(f"The group {name!r} of {by!r} was skipped. {error}")
+            with notes_beyond(self._noted), withheld_warnings() as messages:
+                try:
+                    found[name] = step(group)
+                except InputError as error:
+                    failures.append(error)
+                    warn(f"Skipped. {error}")
+            for message in messages:
+                warned.setdefault(message, []).append(name)
         if not found:
             raise failures[0]
+        for message, names in warned.items():
+            warn(f"In {by} {some(names, 10)}: {message}")
         forget_step(self.data, self.key, kind)
         for name, (result, recorded) in found.items():
             store_step(self.data, f"{self.key}/{name}", result, recorded)
@@ -182,7 +190,8 @@ class Analysis:
             )
 
     def fit(self, fit: FitSettings) -> None:
-        inputs = further_inputs(self.cohort, self.proteins, self._own_transcript, self._reference, fit)
+        with notes_beyond(self._noted):
+            inputs = further_inputs(self.cohort, self.proteins, self._own_transcript, self._reference, fit)
         result = run_final_fit(self.cohort, self.proteins, self.own, fit, self.execution, inputs)
         if (matches := self._sample_matches()) is not None:
             warn_of_swaps(matches)

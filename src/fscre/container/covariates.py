@@ -58,7 +58,10 @@ def new_covariates(obs: pd.DataFrame, columns: pd.DataFrame) -> pd.DataFrame:
         if known["numeric"].all():
             numbers = numbers_in(obs[name])
             if (wrong := ~says_missing(obs[name]) & ~np.isfinite(numbers)).any():
-                raise InputError(f"The covariate {name!r} was a number, but here holds {some(obs[name][wrong], 3)}.")
+                raise InputError(
+                    f"The covariate {name!r} was a number, but here holds {some(obs[name][wrong], 3)}. "
+                    "Write plain numbers, or leave those entries empty."
+                )
             if "low" in known:
                 numbers = _within_range(str(name), numbers, *known[["low", "high"]].iloc[0])
             else:  # earlier models did not keep the range
@@ -118,7 +121,8 @@ def _typed(name: str, column: pd.Series, kind: str) -> pd.Series:
     if kind == NUMERIC:
         if len(words := column[~known].dropna().unique()):
             warn(f"In the covariate {name!r}, {some(words, 3)} was taken to mean missing.")
-        logger.info(f"The covariate {name!r} is taken as a number.{other}")
+        if other or not pd.api.types.is_float_dtype(column):  # fractions have no other reading
+            logger.info(f"The covariate {name!r} is taken as a number.{other}")
         return numbers
     labels = level_names(column).astype("category")
     logger.info(f"The covariate {name!r} is taken as categories, with {count(labels.nunique(), 'level')}.{other}")

@@ -11,6 +11,7 @@ from scipy import sparse
 from fscre.container.matrices import Matrix, as_dense, row_blocks
 from fscre.container.transforms import row_totals
 from fscre.container.value_kinds import COUNTS, LARGEST_LOG, LINEAR, SCORES
+from fscre.ids.antibodies import is_isotype_control
 
 _LOGS_OF_BASES = (1.0, float(np.log(2)), float(np.log(10)))
 _TOTAL_COLUMNS = ("total_counts", "n_counts", "nCount_RNA", "nUMI")
@@ -19,6 +20,7 @@ _LINES_LOOKED_AT, _TOLERANCE = 40, 0.02
 _FEWEST_STEPS, _MOST_STEPS, _LARGEST_STEP = 4, 8, 30
 _MULTIPLES_JUDGED = 30  # the first few of any rounded logs are multiples too
 _LARGEST_PANEL = 1000  # counts of more proteins than this are a mass spectrometer's
+_DEEPEST_CELL, _CELLS_LOOKED_AT = 1e5, 1000
 
 
 class Depth(NamedTuple):
@@ -61,6 +63,21 @@ def are_antibody_counts(values: np.ndarray, normalization: dict[str, Any]) -> bo
             if np.mean([_are_evenly_spaced(line) for line in _unlogged(seen, log_of_base)]) > 0.5:
                 return True
     return False
+
+
+def are_antibodies_of_cells(values: np.ndarray, names: pd.Index, log_depth: np.ndarray | None) -> bool:
+    """For counts that cannot be told by their steps, as after scaling, arcsinh or dsb. Their background is still there.
+
+    The RNA must be as shallow as a cell's, and the panel have an isotype control or the ties that counts leave.
+    """
+    if log_depth is None or np.median(log_depth) > np.log(_DEEPEST_CELL) or len(names) > _LARGEST_PANEL:
+        return False
+    if any(map(is_isotype_control, names)):
+        return True
+    seen = pd.DataFrame(values[:: max(1, len(values) // _CELLS_LOOKED_AT)])
+    return bool(
+        np.median([it.dropna().duplicated(keep=False).sum() / max(it.count(), 1) for _, it in seen.items()]) > 0.5
+    )
 
 
 def _log(totals: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from mudata import MuData
 
 from fscre.container.covariate_sources import covariate_proteins, with_sources
 from fscre.container.covariates import covariate_table
-from fscre.container.depth import are_antibody_counts, depth_of
+from fscre.container.depth import are_antibodies_of_cells, are_antibody_counts, depth_of
 from fscre.container.design import gene_mask, group_labels, sample_mask
 from fscre.container.embeddings import positions_of
 from fscre.container.layers import cohort_layers
@@ -27,8 +27,8 @@ from fscre.container.proteins_like import proteins_like
 from fscre.container.raw import raw_advice
 from fscre.container.sanitize import unique_names
 from fscre.container.transforms import LIBRARY_SIZE, NONE, Transform, recorded_transform, was_transformed
-from fscre.container.value_kinds import COUNTS, known_scale, scale_advice
-from fscre.container.zeros import warn_of_stray_zeros, without_unmeasured
+from fscre.container.value_kinds import CENTERED, COUNTS, LOG, known_scale, scale_advice
+from fscre.container.zeros import warn_of_detached_zeros, warn_of_stray_zeros, without_unmeasured
 from fscre.core.cohort import Cohort, Expression
 from fscre.core.errors import InputError
 from fscre.core.input_options import Slots
@@ -77,6 +77,8 @@ def extract_cohort(
         logs = np.log1p(values) if normalization["protein"]["scale"] == COUNTS else values
         if follow_library_size(logs, depth.logs):
             record.warn(POOLED_ADVICE)
+    if normalization["protein"]["scale"] in (LOG, CENTERED):
+        are_counts = are_counts or are_antibodies_of_cells(values, protein_var.index, depth.logs)
     return Cohort(
         expression,
         values,
@@ -110,6 +112,7 @@ def _proteins(
     seen = (done or {"method": NONE}) | {"scale": scale} if is_copied else advise_on_scale(protein, values, record)
     values = without_unmeasured(values, scale, obs, var.index, record)
     warn_of_stray_zeros(values, scale, record)
+    warn_of_detached_zeros(values, scale, var.index, record)
     if like is not None and is_copied:
         values, seen = proteins_like(values, seen, like, record)
     return values, var, seen

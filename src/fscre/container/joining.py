@@ -83,6 +83,11 @@ def _prepared(name: str, data: Any, slots: Slots, record: InputRecord) -> Cohort
             raise InputError("It is backed by a file. Load it with fscre.read(data).")
         data, own = data.copy(), input_record(data)
         modalities = [find_rna(data, slots.rna_mod), find_protein(data, slots.protein_mod)]
+        if left := [key for key, it in getattr(data, "mod", {}).items() if all(it is not m.holder for m in modalities)]:
+            record.warn(
+                f"Only RNA and proteins are joined, so {some(left)} of {name!r} was left out. To study a layer, bring "
+                "it to one scale in all cohorts, and add it with fscre.read(joined, extra={name: table})."
+            )
         normalize_modalities(modalities, NormalizeOptions(), own)
         cohort = extract_cohort(data, slots)
         if len(cohort.obs) < FEWEST_ALIGNED:

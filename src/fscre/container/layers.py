@@ -72,10 +72,7 @@ def cohort_layers(
             f"The layer {name!r} has {count(len(layer.features), 'feature')}{kind} for "
             f"{count(n_present, 'sample')}.{lacking}"
         )
-        if _looks_unlogged(layer):
-            record.warn(
-                f"The values of the layer {name!r} look unlogged, so a few large ones will dominate. Take logs."
-            )
+        _warn_if_unlogged(layer, name, record)
     return layers
 
 
@@ -109,6 +106,7 @@ def new_layers(
             raise InputError(
                 f"The layer {name!r} held 0 and 1 for the model, but here has other values. Code it alike."
             )
+        _warn_if_unlogged(new, name, record)
         places = _places(known, new)
         values[:, places >= 0] = new.values[:, places[places >= 0]]
         if modality.holder.uns.get(ONLY_MUTATED_KEY):
@@ -164,8 +162,9 @@ def _without_targets(layer: Layer, name: str, targets: pd.DataFrame, record: Inp
     return Layer(layer.values[:, ~copies], layer.features[~copies], layer.symbols[~copies], layer.is_binary)
 
 
-def _looks_unlogged(layer: Layer) -> bool:
-    return scale_of(layer.values, "rna") in (COUNTS, LINEAR) and bool(np.nanmax(layer.values) > LARGEST_LOG)
+def _warn_if_unlogged(layer: Layer, name: str, record: InputRecord) -> None:
+    if (layer.values > LARGEST_LOG).any() and scale_of(layer.values, "rna") in (COUNTS, LINEAR):
+        record.warn(f"The values of the layer {name!r} look unlogged, so a few large ones will dominate. Take logs.")
 
 
 def _places(known: Layer, new: Layer) -> np.ndarray:

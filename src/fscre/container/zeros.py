@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from fscre.container.unstained import unstained_blocks
-from fscre.container.value_kinds import COUNTS, LINEAR, LOG, SCORES
+from fscre.container.value_kinds import COUNTS, LARGEST_LOG, LINEAR, LOG, SCORES
 from fscre.core.input_options import option
 from fscre.core.notes import InputRecord, count, some
 
 # With fewer antibodies than this, nothing but zeros may be biology.
 _FEWEST_ANTIBODIES = 3
+# The cleanest antibody of four real panels has six zeros for each single count.
+_ZEROS_PER_SINGLE, _LEAST_USUAL_COUNT, _FEWEST_ZEROS, _LEAST_ZERO_SHARE = 10, 3, 20, 0.05
 
 
 def without_unmeasured(
@@ -39,6 +41,30 @@ def without_unmeasured(
             f"({some(names[block.antibodies])}). That was taken to mean not measured, so those values are missing."
         )
     return np.where(unmeasured, np.nan, values) if unmeasured.any() else values
+
+
+def warn_of_detached_zeros(values: np.ndarray, scale: str, names: pd.Index, record: InputRecord) -> None:
+    """Background leaves single counts beside an antibody's zeros. Without them, the zeros may be unstained cells.
+
+    A marker without any background looks the same, and nothing else shows which cells they are, so they stay.
+    """
+    if scale not in (COUNTS, LOG):
+        return
+    n_zeros, suspects = (values == 0).sum(axis=0), []
+    for column in np.flatnonzero(n_zeros >= max(_FEWEST_ZEROS, _LEAST_ZERO_SHARE * len(values))):
+        detected = values[values[:, column] > 0, column]
+        counts = detected if scale == COUNTS else np.expm1(detected.clip(max=LARGEST_LOG))
+        if len(counts) < _FEWEST_ZEROS or not np.allclose(counts, whole := np.rint(counts), rtol=1e-4):
+            continue
+        if np.median(whole) >= _LEAST_USUAL_COUNT and n_zeros[column] > _ZEROS_PER_SINGLE * ((whole == 1).sum() + 1):
+            suspects.append(names[column])
+    # If most are like that, the background was removed from the whole panel.
+    if 0 < len(suspects) <= len(names) / 2:
+        record.warn(
+            f"Many samples have no count of {some(suspects, 3)}, but hardly any have a single one. If those were not "
+            "stained, as after joining panels, RNA will predict the panel and not the protein. Then make those zeros "
+            "missing, or give the samples an annotation 'panel'. Nothing was changed."
+        )
 
 
 def n_stray_zeros(values: np.ndarray, scale: str) -> int:

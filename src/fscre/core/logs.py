@@ -47,6 +47,22 @@ def notes_shown(show: bool) -> Iterator[None]:
         logger.setLevel(level)
 
 
+@contextmanager
+def notes_beyond(given: set[str]) -> Iterator[None]:
+    """Only notes that are not among those `given` are shown, and they join them."""
+
+    def is_new(record: logging.LogRecord) -> bool:
+        n_given = len(given)
+        given.add(record.getMessage())
+        return len(given) > n_given
+
+    logger.addFilter(is_new)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_new)
+
+
 def warn(message: str) -> None:
     """Raise a `FscreWarning` at the first line outside this package, which is the one that the user wrote."""
     if (raised := _raised.get()) is not None and message not in raised:
@@ -67,6 +83,13 @@ def raised_warnings() -> Iterator[list[str]]:
         yield raised
     finally:
         _raised.reset(token)
+
+
+@contextmanager
+def withheld_warnings() -> Iterator[list[str]]:
+    """As `raised_warnings`, but none is shown."""
+    with raised_warnings() as raised, warnings.catch_warnings(action="ignore", category=FscreWarning):
+        yield raised
 
 
 @contextmanager

@@ -13,6 +13,8 @@ from fscre.core import tables
 from fscre.core.errors import InputError
 from fscre.core.frames import stack_tables
 from fscre.core.notes import some
+from fscre.ids.encoding import PanelReader
+from fscre.ids.genes import Genes
 from fscre.mixed.association_scores import column_scores, normal_scores
 from fscre.study.enrichment import match_sets
 from fscre.study.stability import Stability
@@ -32,18 +34,24 @@ class ProteinClasses:
 
 
 def classify(study: Stability, gene_sets: Mapping[str, list[str]]) -> ProteinClasses:
-    """A protein belongs to the sets of its own transcripts, or without any to those that list its name."""
+    """A protein belongs to the sets of its own transcripts, or without any to those of the genes in its name."""
     symbol_of = dict(zip(study.genes["gene"], study.genes["symbol"], strict=True))
     pairs = [
         (protein, symbol)
         for protein, own in zip(study.summary["protein"], study.summary["own_transcript"], strict=True)
-        for symbol in ([symbol_of.get(gene, gene) for gene in own.split(";")] if own else [protein])
+        for symbol in ([symbol_of.get(gene, gene) for gene in own.split(";")] if own else _named_genes(protein))
     ]
     proteins, symbols = (pd.Series(it, dtype=object) for it in zip(*pairs, strict=True))
     universe = match_sets(symbols, gene_sets)
     pair, term = universe.members.T.tocsr()[universe.symbol_of_gene].sorted_indices().nonzero()
     members = pd.DataFrame({"protein": proteins.to_numpy()[pair], "term": np.array(universe.terms, dtype=object)[term]})
     return ProteinClasses(stack_tables([members.drop_duplicates()]))
+
+
+def _named_genes(protein: str) -> Genes:
+    """The name is read alone, so that the other targets play no part."""
+    reading = PanelReader([protein], lambda _: False).read(protein)
+    return reading.genes if reading.genes and not reading.ambiguous else (protein,)
 
 
 def check_score(summary: pd.DataFrame, score: str) -> None:

@@ -40,11 +40,16 @@ def run_contrasts(
     shared = [standardized(it) for it in np.hstack([values, values[:, :0] if levels is None else dense(levels)]).T]
     donors = np.arange(n_samples) if cohort.groups is None else pd.factorize(cohort.groups)[0]
     transcripts = np.split(dense(cohort.rna.values[:, np.concatenate(own)]).T, np.cumsum([len(it) for it in own])[:-1])
-    names, rows = cohort.protein_var.index[proteins], []
+    names = cohort.protein_var.index[proteins]
+    rows: list[tuple[object, ...]] = []
     for name, protein, measured in zip(names, proteins, transcripts, strict=True):
         y, x = cohort.protein[:, protein], measured.astype(np.float32).sum(axis=0, dtype=np.float64)
         inside, others = members & ~np.isnan(y + x), [*shared, *confounders.of(protein)]
         is_large = inside.sum(axis=1) >= LEAST_SAMPLES
+        # A rare cell type from a single donor has no standard error, and must not take away those of the others.
+        is_lone = is_large & np.array([len(np.unique(donors[it])) < _LEAST_REPLICATES for it in inside])
+        rows += [(name, group, "level", np.nan, np.nan, np.nan) for group in compress(groups, is_lone)]
+        is_large &= ~is_lone
         # A slope needs a transcript that varies within the group, which in cells it often does not.
         n_distinct = [np.count_nonzero(x[it] != np.median(x[it])) if it.any() else 0 for it in inside]
         for term, is_tested in {
@@ -90,9 +95,9 @@ def _against_the_others(design: np.ndarray, y: np.ndarray, indicators: np.ndarra
     # Welch's degrees of freedom, from the number of donors in each group.
     sizes = np.array([len(np.unique(donors[it > 0])) for it in indicators])
     variances = np.square(contrasts[:, :n_groups]) / sizes
-    df = np.minimum(variances.sum(axis=1) ** 2 / (np.square(variances) / (sizes - 1).clip(1)).sum(axis=1), n_donors - 1)
+    df = np.minimum(variances.sum(axis=1) ** 2 / (np.square(variances) / (sizes - 1)).sum(axis=1), n_donors - 1)
     is_estimable = np.abs(contrasts @ inverse @ gram - contrasts).max(axis=1) < 1e-4
-    se = np.where(is_estimable & (sizes.min() >= _LEAST_REPLICATES) & (se > 0), se, np.nan)
+    se = np.where(is_estimable & (se > 0), se, np.nan)
     pvalues = 2 * special.stdtr(df, -np.abs(effects) / se)
     return np.column_stack([np.where(is_estimable, effects, np.nan), se, pvalues])
 
@@ -106,6 +111,6 @@ def _explain(table: pd.DataFrame, without_transcript: pd.Index) -> None:
         warn(f"No own transcript was found for {some(without_transcript)}: their level is the plain difference.")
     if len(lacking := table[table["pvalue"].isna()]):
         warn(
-            f"{len(lacking):,} of {len(table):,} contrasts lack a test, as for {some(lacking['protein'].unique(), 3)}. "
+            f"{len(lacking):,} of {len(table):,} contrasts lack a test, as in {some(lacking['group'].unique(), 3)}. "
             f"Each group needs {_LEAST_REPLICATES} replicates of groupby, and no covariate that determines it."
         )

@@ -20,11 +20,14 @@ from fscre.container.extract import sample_annotations
 from fscre.container.layers import new_layers
 from fscre.container.libraries import quiet_libraries
 from fscre.container.matrices import in_memory
+from fscre.container.modalities import find_rna
 from fscre.container.normalization import expression_like
+from fscre.container.raw import raw_advice
 from fscre.core.errors import InputError
 from fscre.core.frames import with_plain_text
 from fscre.core.input_options import RNA_MOD
-from fscre.core.notes import some
+from fscre.core.logs import warn
+from fscre.core.notes import count, some
 from fscre.core.settings import INTERVAL_LEVELS, PredictSettings
 from fscre.core.versions import MODEL
 from fscre.ids.names import text_index
@@ -60,7 +63,7 @@ class Model:
         self._leads = leads  # `protein`, `gene`, `symbol` and `effect`, if genes were tested on the same data
 
     def __repr__(self) -> str:
-        return f"<fscre.Model: {len(self._models):,} proteins from {len(self.genes):,} genes>"
+        return f"<fscre.Model: {count(len(self._models), 'protein')} from {count(len(self.genes), 'gene')}>"
 
     @property
     def proteins(self) -> list[str]:
@@ -119,6 +122,9 @@ class Model:
             settings = replace(settings, clean=self._settings.get("clean_new", True))
         if isinstance(data, pd.DataFrame):
             data = self._as_container(data)
+        given = find_rna(data, rna_mod, layer)
+        if (advice := raw_advice(given)) and not pd.Index(self.genes).isin(given.var.index).all():
+            warn(advice)
         rna = expression_like(data, self._settings["normalization"], rna_mod=rna_mod, layer=layer, align=settings.align)
         covariates = pd.DataFrame()
         if self._rest.covariates is not None:

@@ -40,6 +40,11 @@ class AntibodyBackground:
         """A lone control in a tiny panel has nothing to tell its own background by, so it keeps most of its r."""
         return len(self.controls) > 1 or self._varies.sum() > _LEAST_PANEL
 
+    @property
+    def is_measured(self) -> bool:
+        """Whether anything but the depth tells it."""
+        return len(self.controls) > 0 or self._varies.sum() > _LEAST_PANEL
+
     def describe(self) -> str:
         cohort, parts = self._cohort, []
         if cohort.log_depth is not None:

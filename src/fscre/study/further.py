@@ -10,9 +10,14 @@ from scipy import sparse
 
 from fscre.core.cohort import Cohort, Layer
 from fscre.core.frames import stack_tables
+from fscre.core.logs import warn
 from fscre.layers.inputs import REFERENCE, Inputs
 from fscre.layers.sources import Source, features_of, from_arrays
+from fscre.study.alignment import FEWEST_ALIGNED
 from fscre.study.new_rna import NewRna
+
+_FARTHEST = 3.0  # training sd, for a layer's median value; it is under 1 for samples like the training samples
+_FEWEST_JUDGED = 10  # values, so that one amplified gene is not taken for another scale
 
 
 def feature_table(cohort: Cohort, inputs: Inputs) -> pd.DataFrame:
@@ -46,16 +51,24 @@ def reference_genes(features: pd.DataFrame | None) -> pd.DataFrame | None:
 
 
 class StoredSources:
-    """With `align`, a continuous layer is standardised among the new samples, as their genes are."""
+    """With `align`, a continuous layer is standardised among the new samples, as their genes are.
+
+    In `layers`, one that cannot be brought to the model's scale has no values.
+    """
 
     def __init__(
         self, arrays: dict[str, np.ndarray], features: pd.DataFrame, new: NewRna, layers: list[Layer], *, align: bool
     ) -> None:
-        self._sources, self._new, self._layers = from_arrays(arrays), new, layers
+        self._sources, self._new, self.layers = from_arrays(arrays), new, list(layers)
         self._genes = new.names.get_indexer(list(features["gene"][features["source"] == REFERENCE]))
-        for at, layer in enumerate(layers, start=len(self._sources) - len(layers)):
-            if align and not layer.is_binary:
-                known, here = self._sources[at], Source.learned(layer.values)
+        for at, (name, layer) in enumerate(zip(trained_layers(features), layers, strict=True), start=-len(layers)):
+            if layer.is_binary or not layer.has_sample.any():
+                continue
+            if fault := _fault_of(layer, known := self._sources[at], align=align):
+                warn(f"The layer {name!r} counts as absent: {fault}.")
+                self.layers[at] = replace(layer, values=np.full_like(layer.values, np.nan))
+            elif align:
+                here = Source.learned(layer.values)
                 self._sources[at] = replace(known, mean=here.mean, gain=here.gain * (known.gain > 0))
         self.n_features = sum(it.n_features for it in self._sources)
 
@@ -68,5 +81,22 @@ class StoredSources:
     def added(self, matrix: sparse.csr_matrix, rows: slice) -> np.ndarray:
         """Samples × proteins."""
         of_rna = [self._new.dense(rows, self._genes)] if len(self._genes) else []
-        features = features_of(self._sources, [*of_rna, *(it.values[rows] for it in self._layers)])
+        features = features_of(self._sources, [*of_rna, *(it.values[rows] for it in self.layers)])
         return (matrix @ features.T.astype(np.float64)).T
+
+
+def _fault_of(layer: Layer, known: Source, *, align: bool) -> str | None:
+    if align:
+        n_samples = int(layer.has_sample.sum())
+        return (
+            f"aligning it takes {FEWEST_ALIGNED} samples, and it has {n_samples}"
+            if n_samples < FEWEST_ALIGNED
+            else None
+        )
+    distances = np.abs((layer.values - known.mean) * known.gain)[~np.isnan(layer.values) & (known.gain > 0)]
+    if len(distances) < _FEWEST_JUDGED or (typical := np.median(distances)) <= _FARTHEST:
+        return None
+    return (
+        f"it is not on the model's scale, since a typical value lies {typical:,.1f} sd from its training mean. Prepare "
+        "it as the model's was; or, for logs of another cohort or pipeline, use align=True (--align)"
+    )

@@ -58,11 +58,11 @@ class NewRna:
         """Samples × genes, with NaN for what is absent. Models are fitted on float32, so it is rounded alike."""
         block = self._values[rows][:, self.places[genes].clip(0)]
         block = (block if isinstance(block, np.ndarray) else block.toarray()).astype(np.float32, order="C")
-        block = self.aligned(block, genes)
+        block = self._aligned(block, genes)
         block[:, ~self.present[genes]] = np.nan
         return block
 
-    def aligned(self, block: np.ndarray, genes: np.ndarray) -> np.ndarray:
+    def _aligned(self, block: np.ndarray, genes: np.ndarray) -> np.ndarray:
         """Changes the float32 `block` itself."""
         if self.alignment is not None:
             block -= self.alignment.mean[genes]

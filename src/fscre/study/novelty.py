@@ -27,6 +27,7 @@ _NEIGHBOURS = (1, 2, 4, 8, 16)  # with the cell itself
 _N_COMPONENTS, _MOST_SCORED = 20, 3000
 _AXES = [f"axis_{number}" for number in range(10)]  # in the profile of cells: the components that part their types
 _QUANTILE, _BULK_MARGIN = 0.98, 1.2  # the quantile of a few dozen tumours is too uncertain to be the limit itself
+_COMMON = 0.3  # of cells, that detect a gene
 _SHALLOW = 0.6  # of the genes that a training cell detects
 _BLOCK_GENES, _BLOCK_ROWS = 2000, 4000
 
@@ -102,10 +103,16 @@ def novelty_of(rna: Expression, new: NewRna, profile: pd.DataFrame, limits: pd.D
         rows = some_rows(rna.samples, _MOST_SCORED)
         size = max(it for it in _NEIGHBOURS if it == 1 or 3 * it <= len(rows))
         values = rna.values[rows][:, places]
-        cells = _Map(values)
+        cells, centre, gain = _Map(values), mean, 1.0
+        if new.alignment is not None:
+            # A gain for each gene would shrink a new lineage's markers to nothing, and blow up a rare gene's one count.
+            is_common = profile["detected"] >= min(_COMMON, profile["detected"].quantile(0.9))
+            gain = min(float(np.median(new.alignment.gain[genes[is_common]])), 1.0)
+            # Only high values count. A mean that another mix of types has lowered must not make a known marker one.
+            centre = np.maximum(gain * new.alignment.mean[genes], mean)
 
         def z(part: np.ndarray) -> np.ndarray:
-            return _z(new.aligned(dense(values[:, part]).astype(np.float32), genes[part]), mean[part], sd[part])
+            return _z(gain * dense(values[:, part]).astype(np.float32), centre[part], sd[part])
 
         score = _cell_scores(z, len(genes), [cells.nearest(size)])[0] / known[f"limit_{size}"]
         score = score[cells.closest(rna.values, places) if len(rows) < len(rna.samples) else np.argsort(rows)]

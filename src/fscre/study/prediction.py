@@ -106,11 +106,11 @@ def predict_proteins(
     covariates = covariates.drop(columns=uniform, errors="ignore")
     has_plain = rest.plain_models is not None and not settings.average_covariates
     lacking = _lacking(covariates, [it for it in names if it not in uniform], len(rna.samples), has_plain=has_plain)
-    for layer in layers:
-        lacking |= ~layer.has_sample
     sources = None
     if rest.sources is not None and rest.further_features is not None:
         sources = StoredSources(rest.sources, rest.further_features, new, list(layers), align=settings.align)
+        for layer in sources.layers:
+            lacking |= ~layer.has_sample
 
     proteins = pd.Index(list(models["protein"]))
     uses = [(np.ones(len(lacking), dtype=bool), models, coefficients, rest)]

@@ -11,11 +11,10 @@ from fscre.core.notes import count, some
 from fscre.layers.reference import Known
 from fscre.layers.sources import Source, Weighted, kernel_of
 from fscre.mixed.background import Kernels
-from fscre.mixed.spectra import dense
+from fscre.study.known_samples import FEWEST_GENES, samples_among
 from fscre.study.prediction import Rest
 from fscre.study.profile import match_genes
 
-_FEWEST_GENES, _MANY_GENES = 20, 500
 _RIDGE = 0.02  # beside a kernel whose diagonal is 1
 
 
@@ -31,9 +30,9 @@ class Translation:
         assert rest.kernel_genes is not None
         assert rest.weights is not None
         kernels, places = Kernels.from_arrays(rest.kernels), match_genes(rest.kernel_genes, rna)
-        if (shared := places >= 0).sum() < _FEWEST_GENES:
+        if (shared := places >= 0).sum() < FEWEST_GENES:
             raise InputError(
-                f"The reference shares only {count(int(shared.sum()), 'gene')} with this RNA, and {_FEWEST_GENES} are "
+                f"The reference shares only {count(int(shared.sum()), 'gene')} with this RNA, and {FEWEST_GENES} are "
                 f"needed. It has {some(rest.kernel_genes['gene'], 3)}, and the RNA has {some(rna.genes, 3)}. Name the "
                 "genes alike, or leave out reference (--reference)."
             )
@@ -67,19 +66,9 @@ class Translation:
         return Known(recipe.times(1 / self._sd[protein]), float(own_slope))
 
     def refuse_shared_samples(self, rna: Expression) -> None:
-        """By their RNA, since names may differ for one sample, and agree for two.
-
-        A sample that the reference has is far closer to that one than to its next neighbours there.
-        """
-        values = dense(rna.values[:, self.genes])
-        units = Source.learned(values).units(values)
-        lengths = [np.square(it, dtype=np.float64).mean(axis=1).clip(1e-12) for it in (units, self.anchors)]
-        cosines = units.astype(np.float64) @ self.anchors.T / len(self.genes) / np.sqrt(np.outer(*lengths))
-        distances = np.sort(1 - cosines, axis=1)
-        closer = 0.5 if len(self.genes) >= _MANY_GENES else 0.25  # among few genes, chance comes closer
-        if (is_known := distances[:, 0] < closer * distances[:, 2]).any():
+        if len(known := samples_among(self.anchors, rna, self.genes)):
             raise InputError(
-                f"The reference was trained on {count(int(is_known.sum()), 'sample')} of this cohort, judging by the "
-                f"RNA ({some(rna.samples[is_known], 3)}), so held-out scores would be false. Use a model of other "
+                f"The reference was trained on {count(len(known), 'sample')} of this cohort, judging by the "
+                f"RNA ({some(known, 3)}), so held-out scores would be false. Use a model of other "
                 "samples, or leave these out with mask_obs (--mask-obs)."
             )

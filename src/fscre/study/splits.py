@@ -158,6 +158,10 @@ def draw_splits(
         return [RandomSplit(it, *limits, settings.train_size) for it in orders]
 
     names, group_of = np.unique(groups, return_inverse=True)
+    if len(names) < 2:
+        raise InputError(
+            "All its samples have the same value of groupby (--groupby), so none can be held out. Leave that out."
+        )
     group_keys, sizes = name_keys(names), np.bincount(group_of)
     distinct: dict[bytes, Split] = {}
     for number in range(_DRAWS_PER_SPLIT * n_splits):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,11 @@ import numpy as np
 
 from fscre.analysis import Analysis
 from fscre.container.modalities import refuse_backed_view
-from fscre.container.results import check_key
+from fscre.container.results import check_key, store_warnings
 from fscre.core.checks import require_count
 from fscre.core.errors import InputError
 from fscre.core.input_options import Slots
+from fscre.core.logs import notes_shown, raised_warnings
 from fscre.core.settings import CohortSettings, FitSettings
 from fscre.store.checkpoints import CheckpointFolder
 from fscre.study.execution import Execution
@@ -33,8 +35,16 @@ def fit_settings_from(arguments: dict[str, Any]) -> FitSettings:
     return FitSettings.from_arguments(arguments | derived)
 
 
-def analysis_from(arguments: dict[str, Any]) -> Analysis:
-    """The analysis that a tool's arguments describe."""
+def run_step(arguments: dict[str, Any], kind: type, step: Callable[[Analysis], None]) -> Any:
+    """Take a step of the analysis that a tool's arguments describe, and return what the tool does."""
+    with notes_shown(arguments["progress"]), raised_warnings() as warnings:
+        analysis = _analysis_from(arguments)
+        step(analysis)
+    store_warnings(analysis.data, analysis.key, kind, warnings)
+    return analysis.data if arguments["copy"] else None
+
+
+def _analysis_from(arguments: dict[str, Any]) -> Analysis:
     folder, key = arguments.get("checkpoints"), arguments["key_added"]
     checkpoints = None if folder is None else CheckpointFolder(Path(folder))
     return Analysis(

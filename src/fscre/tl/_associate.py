@@ -5,14 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from fscre.container.results import store_warnings
 from fscre.core.docstrings import documented
 from fscre.core.input_options import Slots
-from fscre.core.logs import notes_shown, raised_warnings
 from fscre.core.settings import DEFAULT_KEY, CohortSettings
 from fscre.ids.transcripts import OwnTranscript
 from fscre.study.association import Associations
-from fscre.tl._arguments import analysis_from
+from fscre.tl._arguments import run_step
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -76,8 +74,4 @@ def associate(
     ['PGR']
     """
     arguments = dict(locals())
-    with notes_shown(progress), raised_warnings() as warnings:
-        analysis = analysis_from(arguments)
-        analysis.associate(beyond_own=own_transcript is not False)
-    store_warnings(analysis.data, key_added, Associations, warnings)
-    return analysis.data if copy else None
+    return run_step(arguments, Associations, lambda it: it.associate(beyond_own=own_transcript is not False))

@@ -5,14 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from fscre.container.results import store_warnings
 from fscre.core.docstrings import documented
 from fscre.core.input_options import Slots
-from fscre.core.logs import notes_shown, raised_warnings
 from fscre.core.settings import DEFAULT_KEY, CohortSettings
 from fscre.ids.transcripts import OwnTranscript
 from fscre.proteome.attenuation import Attenuation
-from fscre.tl._arguments import analysis_from
+from fscre.tl._arguments import run_step
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -55,8 +53,4 @@ def attenuation(
     `None`, or the copy. Writes `uns[key_added]["attenuation"]`; read it with :func:`fscre.get.attenuation`.
     """
     arguments = dict(locals(), n_jobs=None, extra_mods=copy_number)
-    with notes_shown(progress), raised_warnings() as warnings:
-        analysis = analysis_from(arguments)
-        analysis.attenuation(copy_number)
-    store_warnings(analysis.data, key_added, Attenuation, warnings)
-    return analysis.data if copy else None
+    return run_step(arguments, Attenuation, lambda it: it.attenuation(copy_number))

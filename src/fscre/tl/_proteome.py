@@ -15,7 +15,7 @@ from fscre.ids.transcripts import OwnTranscript
 from fscre.io.gene_sets import GeneSetSource, load_gene_sets
 from fscre.proteome.classes import ProteinClasses
 from fscre.proteome.outliers import Outliers
-from fscre.tl._arguments import analysis_from, destination
+from fscre.tl._arguments import destination, run_step
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -42,7 +42,7 @@ def enrich_proteins(
     score
         A numeric column of :func:`fscre.get.summary`, such as `"pearson"` or `"own_spearman"`.
     gene_sets
-        As for :func:`enrich`. A protein belongs to the sets of its own transcript.
+        As for :func:`enrich`. A protein belongs to the sets of its own gene, even if the RNA lacks that.
 
     Returns
     -------
@@ -92,8 +92,4 @@ def outliers(
     :func:`fscre.get.outliers`; :func:`fscre.get.sample_quality` names samples with many outlying values.
     """
     arguments = dict(locals())
-    with notes_shown(progress), raised_warnings() as warnings:
-        found = analysis_from(arguments)
-        found.outliers(beyond_own=own_transcript is not False)
-    store_warnings(found.data, key_added, Outliers, warnings)
-    return found.data if copy else None
+    return run_step(arguments, Outliers, lambda it: it.outliers(beyond_own=own_transcript is not False))

@@ -6,15 +6,13 @@ import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from fscre.container.results import store_warnings
 from fscre.core.docstrings import documented
 from fscre.core.input_options import Slots
-from fscre.core.logs import notes_shown, raised_warnings
 from fscre.core.settings import DEFAULT_KEY, CohortSettings, FitSettings, StabilitySettings
 from fscre.ids.transcripts import OwnTranscript
 from fscre.study.final import FinalFit
 from fscre.study.stability import Stability
-from fscre.tl._arguments import Seed, analysis_from, fit_settings_from
+from fscre.tl._arguments import Seed, fit_settings_from, run_step
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -89,11 +87,7 @@ def stability(
     """
     arguments = dict(locals())
     fitting, settings = fit_settings_from(arguments), StabilitySettings.from_arguments(arguments)
-    with notes_shown(progress), raised_warnings() as warnings:
-        analysis = analysis_from(arguments)
-        analysis.stability(fitting, settings, splits)
-    store_warnings(analysis.data, key_added, Stability, warnings)
-    return analysis.data if copy else None
+    return run_step(arguments, Stability, lambda it: it.stability(fitting, settings, splits))
 
 
 @documented(Slots, CohortSettings, FitSettings)
@@ -141,8 +135,4 @@ def fit(
     """
     arguments = dict(locals(), groupby=None)
     fitting = fit_settings_from(arguments)
-    with notes_shown(progress), raised_warnings() as warnings:
-        analysis = analysis_from(arguments)
-        analysis.fit(fitting)
-    store_warnings(analysis.data, key_added, FinalFit, warnings)
-    return analysis.data if copy else None
+    return run_step(arguments, FinalFit, lambda it: it.fit(fitting))

@@ -16,6 +16,7 @@ from fscre.core.logs import logger, notes_shown, raised_warnings, warn
 from fscre.core.settings import DEFAULT_KEY, CohortSettings, PredictSettings
 from fscre.ids.transcripts import OwnTranscript, own_transcripts
 from fscre.store.model import Model, load_model
+from fscre.study.known_samples import warn_of_known_samples
 from fscre.study.validation import match_proteins, run_validation
 from fscre.tl._arguments import destination
 
@@ -83,6 +84,7 @@ def validate(
             )
         places = match_proteins(pd.Index(fitted.proteins), cohort.protein_var)
         prediction = fitted._predict(target, settings, rna_mod, layer)
+        warn_of_known_samples(fitted._rest, prediction.rna)
         own = own_transcripts(cohort, places[places >= 0], own_transcript)
         if fitted._leads is None:
             logger.info("The model knows no lead genes, since tl.associate had not run on its data.")
