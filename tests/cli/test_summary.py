@@ -16,8 +16,9 @@ def test_leads_are_firm_across_the_proteome_and_shared_ones_say_so(partners):
     tested = data.uns["fscre"]["associate"]["proteins"]
     tested.loc[tested["protein"] == "G6", "pvalue"] = 0.04
     lines, text = summary_lines(data, Path("out")), " ".join(summary_lines(data, Path("out")))
-    assert row(lines, "G6")[-2:] == [f"{get.associations(data, 'G6')['proteome_qvalue'].min():.2g}", "G71?"]
-    assert "G70 (leads 6)" in text
+    assert row(lines, "G6")[-2:] == [f"{get.associations(data, 'G6')['proteome_qvalue'].min():.2g}", "-G71?"]
+    assert "+G70 (leads 6)" in text
+    assert "+, -: the protein rises or falls" in text
     assert "not detected" in lines[1]
     assert "nothing" not in text
     assert "Classes of proteins that differ in pearson: 1 " in text

@@ -27,13 +27,17 @@ def changed(data, step, table, protein, **values):
 
 def test_a_shared_lead_is_shown_as_such_and_a_partner_is_not(visit, partners):
     page = visit(render_report(partners), "#protein=G0")
-    warning = "leads 6 proteins: it more likely measures something in the sample than a partnership"
+    warning = "leads 6 proteins: it may mark a cell type or the state of a sample, and need not be a partner"
     assert f"G70 {warning}" in page.text_content("#verdict")
     assert warning in page.text_content("#signals").lower()
-    assert "G70 (leads\xa06)" in page.text_content("#protein-table [aria-current=true]")
+    assert "+G70 (leads\xa06)" in page.text_content("#protein-table [aria-current=true]")
     assert [[row[0], row[2]] for row in rows(page, "shared-leads")] == [["G70", "6"]]
     page = visit(render_report(partners), "#protein=G6")
-    assert page.text_content("#verdict") == "G6 follows the RNA of G71, beyond its own transcript and broad expression."
+    assert page.text_content("#verdict") == (
+        "G6 follows the RNA of G71 (inversely), beyond its own transcript and broad expression."
+    )
+    assert "−G71" in page.text_content("#protein-table [aria-current=true]")
+    assert rows(page, "shared-leads")[0][1].count("+G") == 6
 
 
 def test_a_lead_that_fails_across_the_proteome_is_tentative(visit, partners):
@@ -43,7 +47,7 @@ def test_a_lead_that_fails_across_the_proteome_is_tentative(visit, partners):
         visit(render_report(data), "#protein=G6"),
     )
     assert lead["qvalue"] < 0.05 < lead["proteome_qvalue"]
-    assert "The best, G71, is tentative" in page.text_content("#verdict")
+    assert "The best, G71 (inversely), is tentative" in page.text_content("#verdict")
     assert f"proteome-wide q = {lead['proteome_qvalue']:.2f}" in page.text_content("#verdict")
     assert "G71?" in page.text_content("#protein-table [aria-current=true]")
     n_firm = get.associations(data).query("firm")["protein"].nunique()
@@ -125,7 +129,8 @@ def test_the_new_parts_fit_a_phone(visit, request, name):
 
 def test_steps_with_and_without_groups_share_a_page(visit, cells):
     data = fscre.tl.associate(cells, "CD25", progress=False, copy=True)
-    page = visit(render_report(data), "#protein=CD25&in=(all+samples)")
+    with pytest.warns(fscre.FscreWarning, match="had different by"):
+        page = visit(render_report(data), "#protein=CD25&in=(all+samples)")
     assert [row[0] for row in rows(page, "in-groups")] == ["B", "T/NK", "(all samples)"]
     assert rows(page, "signals")[0][0] == "IL2RA (own)"
 

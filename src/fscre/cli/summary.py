@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from pathlib import Path
 from typing import Any
@@ -98,10 +99,11 @@ def _table(mdata: MuData, fitted: pd.DataFrame, study: dict[str, Any], leads: pd
         columns |= _lead_columns(shown, leads, gene_labels(mdata, DEFAULT_KEY), is_wide=is_wide)
         listed = " ".join(columns["lead genes"])
         key += ["lead q: proteome-wide, of the first lead."] * is_wide
+        key += ["+, -: the protein rises or falls with the gene."] * bool(re.search(r"(^| )[+-]\S", listed))
         key += [f"?: tentative, q > {FALSE_DISCOVERY_RATE}{' across the proteome or the genes' * is_wide}."] * (
             "?" in listed
         )
-        key += ["(leads N): shared by N proteins, so more likely a trait of the sample than a partner."] * (
+        key += ["(leads N): of N proteins, so it may mark a cell type or a sample's state, not a partner."] * (
             "(leads " in listed
         )
     widths = [max(map(len, [name, *values])) for name, values in columns.items()]
@@ -122,7 +124,8 @@ def _lead_columns(
         is_hidden = row["explained_by"] == UNSPECIFIC or (row.get("isotype_control") and "specific_pearson" in row)
         own = own[:0] if is_hidden else own
         names = [
-            _short(labels.get(it["gene"], it["gene"]))
+            ("+" if it["effect"] > 0 else "-")
+            + _short(labels.get(it["gene"], it["gene"]))
             + "?" * (not it["firm"])
             + f" (leads {it['n_proteins']})" * it["shared"]
             for it in own.to_dict("records")

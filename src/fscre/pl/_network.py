@@ -38,8 +38,8 @@ def network(
 ) -> Axes | None:
     """Proteins on the left, joined to their firm lead genes on the right. A dashed line is a negative effect.
 
-    A shared lead is marked, with the number of proteins that it leads in the whole run. It more likely measures
-    something in the sample than a partnership. Unspecific antibodies are left out.
+    A shared lead is marked, with the number of proteins that it leads in the whole run. It may mark a cell type or
+    the state of a sample, and need not be a partner. Unspecific antibodies are left out.
 
     Parameters
     ----------

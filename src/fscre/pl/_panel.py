@@ -119,7 +119,7 @@ def _draw_points(canvas: Canvas, points: pd.DataFrame, colouring: Colouring) -> 
     for value, look in colouring.looks.items():
         if (chosen := colouring.values == value).any():
             is_focus = colouring.in_focus is not None and value
-            own_style = style(chosen.sum() if is_focus else len(points))
+            own_style = style(chosen.sum() if is_focus else len(points)) | {"alpha": style(chosen.sum())["alpha"]}
             dots = canvas.ax.scatter(*points[chosen].T.to_numpy(), color=look.colour, marker=look.marker, **own_style)
             # matplotlib leaves a label that begins with an underscore out of the legend.
             label = " " * look.label.startswith("_") + f"{look.label} ({chosen.sum():,})"

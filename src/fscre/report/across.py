@@ -26,6 +26,7 @@ class Link(NamedTuple):
 
     protein: str
     group: str | None = None
+    sign: str = ""
 
 
 class Fold(NamedTuple):
@@ -79,7 +80,8 @@ def _shared_leads(data: Any, key: str) -> list[Fold]:
         if has_step(data, it, Associations):
             leads, labels = get._with_firmness(data, it).query("shared").sort_values("qvalue"), gene_labels(data, it)
             for gene, rows in leads.groupby("gene", observed=True):
-                links = [Link(name, group) for name in rows["protein"][:_MOST_LED]]
+                strongest = rows[["protein", "effect"]].head(_MOST_LED).itertuples(index=False)
+                links = [Link(name, group, "+" if effect > 0 else "−") for name, effect in strongest]
                 hubs.append((labels.get(gene, gene), group, links, len(rows), rows["firm"].sum()))
     if not hubs:
         return []
@@ -90,8 +92,8 @@ def _shared_leads(data: Any, key: str) -> list[Fold]:
             "shared-leads",
             "Shared leads",
             f"{count(table['gene'].nunique(), 'gene')}, above all {shown['gene'].iloc[0]}",
-            "A gene that leads many proteins, or an isotype control, more likely measures something in the sample than "
-            "a partnership: blood, a cell type, or how the sample was prepared.",
+            "A gene that leads many proteins, or an isotype control, need not be a partner. It may mark a cell type, "
+            "blood, or how the sample was prepared. Proteins marked + rise with it, and those marked − fall.",
             {"Gene": list(shown["gene"]), **_group_column(shown), "Its strongest proteins": list(shown["links"])},
             {"Proteins led": _whole(shown["n"]), "Firmly": _whole(shown["n_firm"])},
             len(table),

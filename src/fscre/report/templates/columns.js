@@ -48,6 +48,7 @@ const savedColumns = [
   ...columns,
   assessed && { id: "qvalue", value: (protein) => protein.q },
   proteomeWide && leadQColumn,
+  tested && { id: "lead_directions", value: (protein) => leadsOf(protein).map(([, effect]) => (effect < 0 ? "negative" : "positive")).join(";") },
   tested && { id: "firm", value: (protein) => signalsOf(protein).map(({ firm }) => firm).join(";") },
   tested && { id: "shared", value: (protein) => signalsOf(protein).map(({ shared }) => Boolean(shared)).join(";") },
 ].filter(Boolean);
@@ -67,8 +68,8 @@ function verdictWords(protein) {
 function leadGenes(protein) {
   const leads = signalsOf(protein);
   if (!leads.length) return [make("span", { class: "unproven" }, protein.tests ? "none" : "–")];
-  const names = leads.slice(0, 3).map(({ lead: [gene], firm, shared }) =>
-    make("span", { class: firm && !shared ? null : "unproven" }, gene, firm ? null : "?", shared ? ` (leads\u00a0${whole(shared)})` : null),
+  const names = leads.slice(0, 3).map(({ lead: [gene, effect], firm, shared }) =>
+    make("span", { class: firm && !shared ? null : "unproven" }, effect < 0 ? "−" : "+", gene, firm ? null : "?", shared ? ` (leads\u00a0${whole(shared)})` : null),
   );
   return [...names.flatMap((name) => [", ", name]).slice(1), leads.length > 3 ? ` and ${leads.length - 3} more` : null];
 }

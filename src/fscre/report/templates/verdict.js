@@ -2,7 +2,7 @@
 
 const hasBackground = parts.some((part) => part.id === "r2_background");
 const hasFurther = parts.some((part) => !["r2_covariates", "r2_own_transcript", "r2_background", "r2_genes"].includes(part.id));
-const sharedWords = (count) => `leads ${counted(count, "protein")}: it more likely measures something in the sample than a partnership`;
+const sharedWords = (count) => `leads ${counted(count, "protein")}: it may mark a cell type or the state of a sample, and need not be a partner`;
 
 // A verdict names the best of what RNA adds, which can be little beside the covariates.
 function sentence(protein) {
@@ -18,7 +18,8 @@ function specificGenes(protein, name) {
   const signals = signalsOf(protein);
   const firm = signals.filter((signal) => signal.firm);
   const named = firm.length ? firm.slice(0, 3) : signals.slice(0, 1);
-  const genes = listed([...named.map(({ lead }) => lead[0]), ...(firm.length > 3 ? [`${firm.length - 3} more`] : [])]);
+  const signed = named.map(({ lead: [gene, effect] }) => (effect < 0 ? `${gene} (inversely)` : gene));
+  const genes = listed([...signed, ...(firm.length > 3 ? [`${firm.length - 3} more`] : [])]);
   const finding = firm.length
     ? `${name} follows the RNA of ${genes}, beyond ${beyond}.`
     : `A few genes predict ${name} beyond ${beyond}. The best, ${genes}, is tentative: it passes for this protein alone, ` +
@@ -36,7 +37,7 @@ function verdict(protein, name) {
   if (kind === "not assessed") return unassessed(protein, name);
   if (kind === "specific genes") return specificGenes(protein, name);
   return {
-    "own transcript": `${name} follows its own transcript.`,
+    "own transcript": `${name} follows its own transcript${protein.spearman < 0 ? ", inversely" : ""}.`,
     "broad expression": protein.tests || hasBackground
       ? `${name} follows broad expression: many genes each tell a little, as with a subtype or a cell type.`
       : `${name} follows other genes than its own. Without gene tests, a few cannot be told from broad expression.`,
