@@ -1,8 +1,9 @@
-"""A page for every name in an `__all__` of the package, and their list in `api.md`."""
+"""A page for every name in an `__all__` of the package, their list in `api.md`, and the captions in `plots.md`."""
 
 from __future__ import annotations
 
 import inspect
+import re
 import shutil
 from pathlib import Path
 from types import ModuleType
@@ -57,9 +58,17 @@ def _section(module: ModuleType) -> str:
     return "\n".join([*lines, "```", ""])
 
 
+def _with_caption(heading: re.Match[str]) -> str:
+    described = (inspect.getdoc(getattr(fscre.pl, heading[1])) or "").split("\nParameters\n")[0]
+    link = f"Options: :func:`fscre.pl.{heading[1]}`."
+    return "\n".join([heading[0], "", "```{eval-rst}", ".. currentmodule:: fscre.pl", "", described, "", link, "```"])
+
+
 def _list_names(app: Sphinx, name: str, source: list[str]) -> None:
     if name == "api":
         source[0] = source[0].replace(_MARKER, "\n".join(map(_section, _modules())))
+    elif name == "plots":
+        source[0] = re.sub(r"^## ([a-z_]+)$", _with_caption, source[0], flags=re.MULTILINE)
 
 
 def _skip_routing(app: Sphinx, what: str, name: str, member: Any, skip: bool, options: Any) -> bool | None:
