@@ -61,6 +61,7 @@ class StoredSources:
     ) -> None:
         self._sources, self._new, self.layers = from_arrays(arrays), new, list(layers)
         self._genes = new.names.get_indexer(list(features["gene"][features["source"] == REFERENCE]))
+        # The layers are the last sources, so counting from the end finds each in both lists.
         for at, (name, layer) in enumerate(zip(trained_layers(features), layers, strict=True), start=-len(layers)):
             if layer.is_binary or not layer.has_sample.any():
                 continue
@@ -87,12 +88,9 @@ class StoredSources:
 
 def _fault_of(layer: Layer, known: Source, *, align: bool) -> str | None:
     if align:
-        n_samples = int(layer.has_sample.sum())
-        return (
-            f"aligning it takes {FEWEST_ALIGNED} samples, and it has {n_samples}"
-            if n_samples < FEWEST_ALIGNED
-            else None
-        )
+        if (n_samples := int(layer.has_sample.sum())) >= FEWEST_ALIGNED:
+            return None
+        return f"aligning it takes {FEWEST_ALIGNED} samples, and it has {n_samples}"
     distances = np.abs((layer.values - known.mean) * known.gain)[~np.isnan(layer.values) & (known.gain > 0)]
     if len(distances) < _FEWEST_JUDGED or (typical := np.median(distances)) <= _FARTHEST:
         return None

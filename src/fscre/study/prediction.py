@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +11,8 @@ import pandas as pd
 from scipy import sparse
 
 from fscre.core.cohort import Expression, Layer
-from fscre.core.errors import FscreWarning, InputError
-from fscre.core.logs import raised_warnings, warn
+from fscre.core.errors import InputError
+from fscre.core.logs import warn, withheld_warnings
 from fscre.core.notes import count, some
 from fscre.core.settings import PredictSettings
 from fscre.models.covariates import encode
@@ -124,7 +123,8 @@ def predict_proteins(
         uses.append((lacking, rest.plain_models, rest.plain_coefficients, plain))
     parts: list[_Part] = []
     for rows, used, genes_used, rest_used in uses:
-        with _silence() if parts else nullcontext():  # the second model would say much the same of the same values
+        # The second model would say much the same of the same values.
+        with withheld_warnings() if parts else nullcontext():
             values, loss = _applied(used, genes_used, rest_used, new, covariates, settings, sources)
         parts.append(_Part(np.flatnonzero(rows), proteins.get_indexer(list(used["protein"])), used, loss))
         if len(parts) == 1:
@@ -135,12 +135,6 @@ def predict_proteins(
         predicted += models["mean"].to_numpy() - pd.DataFrame(predicted).mean().to_numpy()
     novelty = None if rest.novelty_limits is None else novelty_of(rna, new, profile, rest.novelty_limits)
     return Prediction(pd.DataFrame(predicted, rna.samples, list(proteins)), parts[0].loss, rna, novelty, parts)
-
-
-@contextmanager
-def _silence() -> Iterator[None]:
-    with raised_warnings(), warnings.catch_warnings(action="ignore", category=FscreWarning):
-        yield
 
 
 def _lacking(covariates: pd.DataFrame, names: list[str], n_samples: int, *, has_plain: bool) -> np.ndarray:

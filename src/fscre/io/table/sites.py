@@ -30,8 +30,8 @@ def site_headings(file: InputFile) -> list[str]:
 
 def _are_sites(entries: Sequence[str]) -> bool:
     """A trial's sites may be `S1`, `S2` and so on too, but those are numbered in turn."""
-    positions = {int(found[1]) for it in entries if (found := _SITE.fullmatch(it))}
-    is_most = sum(_SITE.fullmatch(it) is not None for it in entries) > 0.9 * len(entries)
+    found = [int(site[1]) for site in map(_SITE.fullmatch, entries) if site]
+    positions, is_most = set(found), len(found) > 0.9 * len(entries)
     return is_most and len(positions) > len(entries) ** 0.5 and max(positions) - min(positions) > 2 * len(positions)
 
 
@@ -40,10 +40,10 @@ def named_by_site(table: Table, file: InputFile) -> Table:
     residues, positions, genes = (_first_entries(table.rows, it) for it in (_RESIDUES, _POSITIONS, _GENES))
     if any(residues) and any(positions):
         sites = [at and f"{it}{at}" for it, at in zip(residues, positions, strict=True)]
-    elif not _are_sites(sites := _first_entries(table.rows, _WHOLE_SITES)) or any(
-        map(parent_of_site, table.rows.index)
-    ):
-        return table
+    else:
+        sites = _first_entries(table.rows, _WHOLE_SITES)
+        if not _are_sites(sites) or any(map(parent_of_site, table.rows.index)):
+            return table
     # A decoy or a contaminant is known by the start of its name.
     stems = [
         name if "__" in name else gene or name.split(";")[0] for gene, name in zip(genes, table.rows.index, strict=True)
