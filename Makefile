@@ -3,13 +3,17 @@ VENV ?= .venv
 NOTEBOOKS ?= force
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs install
+.PHONY: demo test pins lint docs install
 
 demo: $(VENV)/.base
 	$(BIN)/fscre run --example --overwrite -o demo
 
 test: $(VENV)/.test
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+# Only for a change that is meant to alter the numbers. CASES names some; by default all are renewed.
+pins: $(VENV)/.test
+	$(BIN)/python tests/pinned/cases.py $(CASES)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
