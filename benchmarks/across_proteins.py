@@ -15,11 +15,11 @@ from scipy import stats
 
 import fscre
 from fscre.container.extract import extract_cohort
+from fscre.core.execution import Execution
+from fscre.findings.gene_tests.shared_variation import shared_variation
+from fscre.findings.gene_tests.tester import associate_pairs
 from fscre.ids.transcripts import own_transcripts
 from fscre.io.gene_sets import load_gene_sets
-from fscre.mixed.shared_variation import shared_variation
-from fscre.study.association import associate_pairs
-from fscre.study.execution import Execution
 
 Rows = list[dict[str, object]]
 cohort_named = cache(load_cohort)

@@ -15,12 +15,12 @@ from r_rivals import RRival
 import fscre
 from fscre.core.seeds import generator_for
 from fscre.core.settings import FitSettings
-from fscre.models.baselines import REGRESSIONS
-from fscre.models.methods import fit_protein
-from fscre.models.pools import make_pool
-from fscre.models.training import Training
-from fscre.study.held_out import HeldOut
-from fscre.study.tasks import Samples
+from fscre.methods.baselines import REGRESSIONS
+from fscre.methods.fitting import fit_protein
+from fscre.methods.pools import make_pool
+from fscre.methods.training import Training
+from fscre.stability.held_out import HeldOut
+from fscre.stability.tasks import Samples
 
 # In an order in which the first few cover the most kinds of contamination.
 SCENARIOS = {

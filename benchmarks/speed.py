@@ -20,12 +20,12 @@ from sklearn.linear_model import ElasticNetCV
 from threadpoolctl import threadpool_limits
 
 import fscre
-from fscre.robust.lanes import WIDTH
-from fscre.robust.least_squares import cross_products
-from fscre.robust.medians import lane_buffer
-from fscre.robust.neighbours import find_neighbours
-from fscre.robust.scales import unit_length
-from fscre.robust.slopes import pair_slopes
+from fscre.numeric.lanes import WIDTH
+from fscre.numeric.least_squares import cross_products
+from fscre.numeric.medians import lane_buffer
+from fscre.numeric.scales import unit_length
+from fscre.published.ddc_neighbours import find_neighbours
+from fscre.published.ddc_slopes import pair_slopes
 
 Problem = tuple[np.ndarray, np.ndarray]
 R_TIMER = """

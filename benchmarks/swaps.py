@@ -12,8 +12,8 @@ from common import load_cohort, parser_for, print_table
 import fscre
 from fscre.container.extract import extract_cohort
 from fscre.core.logs import notes_shown
+from fscre.findings.swaps import OTHER, judged, match_scores
 from fscre.ids.transcripts import own_transcripts
-from fscre.study.swaps import OTHER, judged, match_scores
 
 
 def paired_values(name: str, data: Path) -> tuple[np.ndarray, np.ndarray, pd.Index]:

@@ -19,9 +19,9 @@ from sklearn.utils.extmath import randomized_svd
 
 import fscre
 from fscre.container.extract import extract_cohort
+from fscre.core.execution import Execution
+from fscre.findings.gene_tests.tester import associate_pairs
 from fscre.ids.transcripts import own_transcripts
-from fscre.study.association import associate_pairs
-from fscre.study.execution import Execution
 
 Rows = list[dict[str, object]]
 cohort_named = cache(load_cohort)

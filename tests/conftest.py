@@ -1,8 +1,16 @@
 import os
+import warnings
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+from anndata import AnnData
 from hypothesis import settings
+from mudata import MuData
+from scipy import sparse
+
+import fscre
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -20,10 +28,6 @@ def shared_data():
 @pytest.fixture
 def make_cohort():
     """Builds a small MuData in which protein A follows gene G0, B follows G10 and G20, and N is noise."""
-    import numpy as np
-    import pandas as pd
-    from anndata import AnnData
-    from mudata import MuData
 
     def make(n_samples=60, n_genes=80, seed=0, proteins=("A", "B", "N")):
         rng = np.random.default_rng(seed)
@@ -41,9 +45,6 @@ def make_cohort():
 @pytest.fixture
 def make_data():
     """Builds a MuData of RNA `X`, whose genes are G0, G1, ..., and the named proteins. Keywords go to `.obs`."""
-    import pandas as pd
-    from anndata import AnnData
-    from mudata import MuData
 
     def make(X, proteins, **obs):
         samples = pd.DataFrame(index=[f"S{row:04}" for row in range(X.shape[0])])
@@ -62,13 +63,6 @@ def awkward_cohort():
 
     G0 follows its transcript and opposes G1, one protein is noise, and one is all but unmeasured.
     """
-    import warnings
-
-    import numpy as np
-    import pandas as pd
-    from anndata import AnnData
-
-    import fscre
 
     def make(second, third, gene, obs):
         rng = np.random.default_rng(0)
@@ -97,13 +91,6 @@ def partners():
 
     G12 is far too low in the sample s3, and a third of the proteins are off in s7.
     """
-    import warnings
-
-    import numpy as np
-    import pandas as pd
-    from anndata import AnnData
-
-    import fscre
 
     rng = np.random.default_rng(0)
     X, Y = rng.normal(size=(90, 80)), 0.5 * rng.normal(size=(90, 60))
@@ -129,14 +116,6 @@ def cells():
 
     FOXP3 and the controls bind only to the background, which thirty genes follow.
     """
-    import warnings
-
-    import numpy as np
-    import pandas as pd
-    from anndata import AnnData
-    from mudata import MuData
-
-    import fscre
 
     rng = np.random.default_rng(0)
     is_t, (stickiness, activation) = np.arange(300) % 2, rng.normal(size=(2, 300))
@@ -171,3 +150,82 @@ def with_layer(partners):
         modality="cna", is_rare=False, pvalue=0.002
     )
     return data
+
+
+@pytest.fixture(scope="session")
+def make_tumours():
+    """Builds cohorts of one population, on a log2 scale, with five broad factors behind 400 genes.
+
+    Protein G0 follows its transcript and a factor, G1 its transcript and the lone gene G9, and BROAD two factors.
+    """
+    population = np.random.default_rng(0)
+    loadings, levels = 0.3 * population.normal(size=(5, 400)), population.uniform(5, 12, 400)
+    loadings[:, 9] = 0
+
+    def make(n_samples, seed, partner_effect=1.0):
+        rng = np.random.default_rng(seed)
+        factors = rng.normal(size=(n_samples, 5))
+        centred = factors @ loadings + 0.6 * rng.normal(size=(n_samples, 400))
+        signal = [
+            centred[:, 0] + 0.7 * factors[:, 0],
+            centred[:, 1] + partner_effect * centred[:, 9],
+            factors[:, 1] - factors[:, 2],
+        ]
+        proteins = 20 + np.column_stack(signal) + 0.4 * rng.normal(size=(n_samples, 3))
+        obs = pd.DataFrame(index=[f"C{seed}-{row}" for row in range(n_samples)])
+        rna = AnnData(levels + centred, obs=obs, var=pd.DataFrame(index=[f"G{gene}" for gene in range(400)]))
+        prot = AnnData(proteins, obs=obs.copy(), var=pd.DataFrame(index=["G0", "G1", "BROAD"]))
+        return MuData({"rna": rna, "prot": prot})
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def tumour_model(make_tumours):
+    from fscre import get, tl
+
+    mdata = make_tumours(120, seed=1)
+    tl.stability(mdata, n_splits=5, train_size=0.8, baselines=())
+    tl.associate(mdata)
+    tl.fit(mdata)
+    return get.model(mdata)
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="table.txt"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write
+
+
+@pytest.fixture
+def counts():
+    """Raw CITE-seq counts of 12 cells, in which CD4 is both a gene and a protein."""
+    rng = np.random.default_rng(0)
+    cells = [f"c{index}" for index in range(12)]
+    rna = pd.DataFrame(rng.poisson(1.5, (12, 6)), cells, ["CD4", "CD8A", "ESR1", "ACTB", "MS4A1", "LYZ"])
+    return rna, pd.DataFrame(rng.poisson(80, (12, 3)), cells, ["CD4", "CD8a", "HLA-A/B"])
+
+
+@pytest.fixture
+def make_mudata():
+    def make_mudata(rna, protein, matrix=np.array):
+        def modality(frame):
+            return AnnData(matrix(frame.to_numpy()), obs=pd.DataFrame(index=frame.index), var=frame.iloc[:0].T[[]])
+
+        return MuData({"rna": modality(rna), "prot": modality(protein)})
+
+    return make_mudata
+
+
+@pytest.fixture
+def cite_seq(counts, make_mudata):
+    return make_mudata(*counts, sparse.csr_matrix)
+
+
+@pytest.fixture
+def dense():
+    return lambda values: values.toarray() if sparse.issparse(values) else np.asarray(values)

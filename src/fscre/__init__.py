@@ -10,13 +10,13 @@ from fscre.core.errors import FscreWarning, InputError
 
 if TYPE_CHECKING:
     from fscre import datasets, get, pipeline, pl, pp, report, tl
-    from fscre.container.joining import concat
-    from fscre.ensemble.estimator import FSCRERegressor
     from fscre.io.reading import read
+    from fscre.model.concat import concat
+    from fscre.model.estimator import MixedRegressor
+    from fscre.model.saved import Model, load_model
     from fscre.pipeline.loading import read_manifest
-    from fscre.robust.estimators import DDC, MMRegressor
-    from fscre.store.model import Model, load_model
-    from fscre.study.estimator import MixedRegressor
+    from fscre.published.estimator import FSCRERegressor
+    from fscre.published.robust_estimators import DDC, MMRegressor
 
 __all__ = [
     "DDC",
@@ -43,13 +43,13 @@ __all__ = [
 # Everything heavy is imported on first use, so that `fscre --help` answers at once.
 _SUBMODULES = {"datasets", "get", "pipeline", "pl", "pp", "report", "tl"}
 _HOMES = {
-    "DDC": "fscre.robust.estimators",
-    "FSCRERegressor": "fscre.ensemble.estimator",
-    "MMRegressor": "fscre.robust.estimators",
-    "MixedRegressor": "fscre.study.estimator",
-    "Model": "fscre.store.model",
-    "concat": "fscre.container.joining",
-    "load_model": "fscre.store.model",
+    "DDC": "fscre.published.robust_estimators",
+    "FSCRERegressor": "fscre.published.estimator",
+    "MMRegressor": "fscre.published.robust_estimators",
+    "MixedRegressor": "fscre.model.estimator",
+    "Model": "fscre.model.saved",
+    "concat": "fscre.model.concat",
+    "load_model": "fscre.model.saved",
     "read": "fscre.io.reading",
     "read_manifest": "fscre.pipeline.loading",
 }

@@ -9,29 +9,29 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 import numpy as np
 import pandas as pd
 
-from fscre.container.results import STEPS, difference, group_keys, has_step, load_settings, load_step
 from fscre.core.docstrings import documented
 from fscre.core.errors import InputError
 from fscre.core.frames import with_plain_text
 from fscre.core.input_options import RNA_MOD
 from fscre.core.logs import warn
 from fscre.core.settings import DEFAULT_KEY
+from fscre.findings.attenuation import Attenuation
+from fscre.findings.contrasts import Contrasts
+from fscre.findings.gene_tests.partners import across_proteins, with_matched
+from fscre.findings.gene_tests.tester import Associations
+from fscre.findings.outliers import Outliers, outlier_table, sample_table
 from fscre.ids.antibodies import is_isotype_control
 from fscre.ids.transcripts import find_proteins
-from fscre.proteome.attenuation import Attenuation
-from fscre.proteome.classes import ProteinClasses, compare_classes
-from fscre.proteome.contrasts import Contrasts
-from fscre.proteome.outliers import Outliers, outlier_table, sample_table
-from fscre.proteome.partners import across_proteins, with_matched
-from fscre.store.model import Model
-from fscre.study.assembly import model_parts
-from fscre.study.association import Associations
-from fscre.study.enrichment import Enrichment
-from fscre.study.final import FinalFit
-from fscre.study.intervals import HALF_WIDTHS
-from fscre.study.stability import Stability
-from fscre.study.validation import Validation
-from fscre.study.verdicts import unspecific_proteins, with_verdicts
+from fscre.model.assembly import model_parts
+from fscre.model.final import FinalFit
+from fscre.model.intervals import HALF_WIDTHS
+from fscre.model.saved import Model
+from fscre.model.validation import Validation
+from fscre.results.storage import STEPS, difference, group_keys, has_step, load_settings, load_step
+from fscre.stability.enrichment import Enrichment
+from fscre.stability.protein_classes import ProteinClasses, compare_classes
+from fscre.stability.study import Stability
+from fscre.stability.verdicts import unspecific_proteins, with_verdicts
 
 if TYPE_CHECKING:
     from anndata import AnnData

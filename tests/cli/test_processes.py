@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 import psutil
 import pytest
 
-from fscre.store.run_folder import UNFINISHED
+from fscre.pipeline.run_folder import UNFINISHED
 
 pytestmark = [
     pytest.mark.skipif(sys.platform != "linux", reason="uses signals and limits as Linux has them"),

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from fscre.cli import main
-from fscre.container.results import TABLE_FILES
-from fscre.store.run_folder import OWN_FILES
+from fscre.pipeline.run_folder import OWN_FILES
+from fscre.results.storage import TABLE_FILES
 
 DOCS = Path(__file__).parents[2] / "docs"
 

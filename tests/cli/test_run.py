@@ -8,13 +8,13 @@ import pandas as pd
 import pytest
 
 import fscre
-from fscre.analysis import Analysis
 from fscre.core.notes import input_record
 from fscre.core.wording import at_the_shell, for_reader
 from fscre.io.files import checksum
-from fscre.store.locking import locked
-from fscre.store.run_folder import OWN_FILES, UNFINISHED
-from fscre.study import stability
+from fscre.pipeline.locking import locked
+from fscre.pipeline.run_folder import OWN_FILES, UNFINISHED
+from fscre.results.steps import Analysis
+from fscre.stability import study as stability
 
 pytestmark = pytest.mark.usefixtures("plain_report")
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fscre.store import tsv
+from fscre.io import tsv
 
 
 def written(table, path, separator="\t"):

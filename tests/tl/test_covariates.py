@@ -7,7 +7,7 @@ from pandas.testing import assert_frame_equal
 from sklearn.model_selection import LeaveOneOut
 
 from fscre import FscreWarning, InputError, get, pp, tl
-from fscre.study.verdicts import with_verdicts
+from fscre.stability.verdicts import with_verdicts
 
 pytestmark = pytest.mark.filterwarnings("ignore::fscre.FscreWarning")
 N = 120

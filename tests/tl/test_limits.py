@@ -11,7 +11,7 @@ from scipy import sparse
 
 import fscre
 from fscre import FscreWarning, get, pp, tl
-from fscre.study import novelty
+from fscre.model import novelty
 
 pytestmark = pytest.mark.filterwarnings("ignore::fscre.FscreWarning", "ignore::FutureWarning")
 

@@ -16,7 +16,7 @@ from click.testing import CliRunner
 
 import fscre
 from fscre.cli import main
-from fscre.robust.jit import cache_folder
+from fscre.numeric.jit import cache_folder
 
 WORKFLOWS = Path(__file__).parents[2] / "workflows"
 BUNDLED = WORKFLOWS.parent / "src" / "fscre" / "datasets" / "data"

@@ -12,7 +12,7 @@ from fscre._version import __version__
 from fscre.cli.environment import prepare_environment
 from fscre.core.errors import InputError
 from fscre.core.wording import at_the_shell
-from fscre.store.output_files import OutOfSpaceError
+from fscre.io.output_files import OutOfSpaceError
 
 _COMMANDS = ("run", "inspect", "predict", "validate", "merge")
 

@@ -12,7 +12,7 @@ from fscre.cli.console import open_console, show_result
 from fscre.cli.flags import OVERWRITE, PATH, Options, SectionedCommand, given, reading_options, section, source_options
 from fscre.core.errors import FscreWarning, InputError
 from fscre.core.input_options import PROTEIN_MOD, RNA_MOD, NormalizeOptions, ReadOptions
-from fscre.store.output_files import check_output_file, protect_inputs
+from fscre.io.output_files import check_output_file, protect_inputs
 
 if TYPE_CHECKING:
     from fscre.core.notes import InputRecord
@@ -53,8 +53,8 @@ def _inspect_both(options: dict[str, Any], output: Path | None, overwrite: bool)
     from fscre.container.modalities import find_protein
     from fscre.container.plexes import plex_advice
     from fscre.core.notes import count, input_record, some
+    from fscre.pipeline.inspected import save_inspected
     from fscre.pipeline.loading import Sources, load_inputs
-    from fscre.store.inspected import save_inspected
 
     def check_output(files: list[Path]) -> None:
         if output is not None:

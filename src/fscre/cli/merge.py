@@ -26,10 +26,10 @@ def merge(folders: tuple[Path, ...], output: Path, overwrite: bool, quiet: bool)
     """
     with open_console(quiet=quiet) as warnings:
         from fscre.cli.summary import summary_lines
+        from fscre.io.run_record import RUN_FILE
+        from fscre.pipeline.merging import find_parts, merged_record, merged_results
         from fscre.pipeline.publishing import publish
-        from fscre.store.merging import find_parts, merged_record, merged_results
-        from fscre.store.run_folder import claim_folder, protect_from_run
-        from fscre.store.run_record import RUN_FILE
+        from fscre.pipeline.run_folder import claim_folder, protect_from_run
 
         parts = find_parts(folders)
         protect_from_run(output, [part.folder / RUN_FILE for part in parts])

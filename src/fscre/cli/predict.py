@@ -24,12 +24,12 @@ from fscre.core.errors import InputError
 from fscre.core.input_options import ReadOptions, further_tables
 from fscre.core.logs import logger, warn
 from fscre.core.settings import INTERVAL_LEVELS, PredictSettings
-from fscre.store.output_files import check_output_file, protect_inputs, writing_to
+from fscre.io.output_files import check_output_file, protect_inputs, writing_to
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from fscre.study.novelty import Novelty
+    from fscre.model.novelty import Novelty
 
 _PREDICTING: Options = {
     "-o --output": {"type": PATH, "metavar": "FILE", "required": True, "help": "A TSV file, or CSV if named .csv."},
@@ -90,13 +90,13 @@ def predict(
     if output.suffix.lower() in _NOT_TEXT:
         raise InputError(f"Predictions are plain text, which {output.name} would hide. End --output in .tsv or .csv.")
     with open_console(quiet=quiet):
+        from fscre.core.atomic import whole_file
         from fscre.core.notes import count, input_record, some
         from fscre.io.reading import read_rna
+        from fscre.io.tsv import warn_of_formulas, write_table
+        from fscre.model.saved import MODEL_FILE, load_model
+        from fscre.pipeline.checksums import refuse_changed
         from fscre.pp import normalize
-        from fscre.store.atomic import whole_file
-        from fscre.store.checksums import refuse_changed
-        from fscre.store.model import MODEL_FILE, load_model
-        from fscre.store.tsv import warn_of_formulas, write_table
 
         model_file = model_path / MODEL_FILE if model_path.expanduser().is_dir() else model_path
         protect_inputs([output], filter(None, [model_file, rna, options.get("sample_sheet"), *extra.values()]))

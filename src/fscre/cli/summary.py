@@ -14,10 +14,10 @@ from fscre import get
 from fscre.cli.console import printable
 from fscre.core.notes import count, some
 from fscre.core.settings import CHANCE_LEVEL, DEFAULT_KEY, FALSE_DISCOVERY_RATE
+from fscre.findings.gene_tests.partners import MANY_PROTEINS
+from fscre.pipeline.run_folder import REPORT_FILE
 from fscre.pl.vocabulary import VERDICT_LOOKS, gene_labels, probability, verdict_label
-from fscre.proteome.partners import MANY_PROTEINS
-from fscre.store.run_folder import REPORT_FILE
-from fscre.study.verdicts import UNSPECIFIC
+from fscre.stability.verdicts import UNSPECIFIC
 
 _MOST_PROTEINS, _MOST_PER_VERDICT, _MOST_GENES, _WIDEST_NAME = 20, 4, 3, 24
 _WIDEST_LINE = 120

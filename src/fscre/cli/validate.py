@@ -25,7 +25,7 @@ from fscre.cli.flags import (
 from fscre.core.errors import InputError
 from fscre.core.logs import logger
 from fscre.core.settings import CohortSettings, NameSettings, PredictSettings
-from fscre.store.output_files import check_output_file, protect_inputs, writing_to
+from fscre.io.output_files import check_output_file, protect_inputs, writing_to
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,8 +77,8 @@ def validate(model_path: Path, output: Path, overwrite: bool, quiet: bool, **opt
         from fscre import get, tl
         from fscre.core.notes import input_record
         from fscre.io.name_lists import read_transcript_map
+        from fscre.model.saved import MODEL_FILE, load_model
         from fscre.pipeline.loading import Sources, load_inputs
-        from fscre.store.model import MODEL_FILE, load_model
 
         outputs, sources, model = [output / name for name in _FILES], Sources.take(options), load_model(model_path)
         others = [model_path / MODEL_FILE if model_path.expanduser().is_dir() else model_path]
@@ -107,8 +107,8 @@ def _write(mdata: MuData, record: dict[str, Any], folder: Path) -> None:
     import matplotlib.pyplot as plt
 
     from fscre import get, pl
-    from fscre.store.atomic import whole_file
-    from fscre.store.tsv import warn_of_formulas, write_table
+    from fscre.core.atomic import whole_file
+    from fscre.io.tsv import warn_of_formulas, write_table
 
     with writing_to(folder), ExitStack() as stack:
         partial = {name: stack.enter_context(whole_file(folder / name, overwrite=True)) for name in _FILES}

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from fscre.container.gene_profile import moments
 from fscre.core.cohort import Cohort
 from fscre.core.logs import warn
 from fscre.core.notes import count, some
-from fscre.study.profile import moments
 
 _N_DIRECTIONS, _FEWEST_GENES = 48, 30  # shallow cells are alike by chance in fewer genes
 _MOST_COMPARED = 3000  # among more samples, only exact copies are looked for

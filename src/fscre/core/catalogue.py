@@ -28,7 +28,7 @@ _resolved = cache(resolve_name)
 class Method(NamedTuple):
     about: str
     description: Description
-    function: str  # in `fscre.models`, from a `Training` and a number of sub-models to a `Fitted`
+    function: str  # in `fscre.methods`, from a `Training` and a number of sub-models to a `Fitted`
     batch_size: int  # proteins in one task: large where they share much work, and otherwise small to show progress
     max_train: int | None = 2000  # unless the user says otherwise
     screens_cleaned: bool = True
@@ -37,7 +37,7 @@ class Method(NamedTuple):
 
     @property
     def fit(self) -> Callable[..., Any]:
-        return _resolved(f"fscre.models.{self.function}")
+        return _resolved(f"fscre.methods.{self.function}")
 
 
 _FSCRE = Citation(
@@ -101,15 +101,15 @@ _PAPER = Description(
 
 METHODS = {
     "mixed": Method("the ensemble inside a mixed model", _MIXED, "mixed:fit_mixed", 6144, None, has_background=True),
-    "adaptive": Method("the ensemble alone, adapted to real data", _ADAPTIVE, "methods:fit_adaptive_method", 1024),
+    "adaptive": Method("the ensemble alone, adapted to real data", _ADAPTIVE, "fitting:fit_adaptive_method", 1024),
     "paper": Method(
         "the method exactly as published",
         _PAPER,
-        "methods:fit_paper_method",
+        "fitting:fit_paper_method",
         128,
         screens_cleaned=False,
         cleans_new=False,
     ),
 }
-# Each is the function of that name in `fscre.models.baselines`.
+# Each is the function of that name in `fscre.methods.baselines`.
 BASELINES = ("own_transcript", "own_background", "ridge", "elastic_net", "ddc_elastic_net", "single_model")

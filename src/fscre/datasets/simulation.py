@@ -9,7 +9,7 @@ from mudata import MuData
 
 from fscre.container.libraries import quiet_libraries
 from fscre.core.errors import InputError
-from fscre.ensemble.options import require_choice, require_count
+from fscre.published.options import require_choice, require_count
 
 SCENARIOS = (
     "clean",

@@ -11,26 +11,27 @@ from typing import Any
 
 from mudata import MuData
 
-from fscre.analysis import Analysis, enrich, enrich_proteins
-from fscre.analysis.further import reference_model
 from fscre.container.covariate_sources import covariate_proteins
+from fscre.core.checkpoints import CheckpointFolder
+from fscre.core.execution import Execution
 from fscre.core.input_options import PROTEIN_MOD, RNA_MOD, Slots
 from fscre.core.logs import logger, notes_shown, recorded_warnings, warn
 from fscre.core.notes import count, input_record
 from fscre.core.settings import DEFAULT_KEY, CohortSettings
+from fscre.findings.attenuation import copy_number_layer
+from fscre.findings.contrasts import LEAST_SAMPLES
 from fscre.ids.transcripts import find_targets
+from fscre.io.output_files import writing_to
+from fscre.io.run_record import new_record
 from fscre.pipeline.effort import AUTOMATIC, jobs_for, seconds_for, tell_duration
 from fscre.pipeline.loading import Sources, load_inputs
 from fscre.pipeline.plan import Plan, make_plan
 from fscre.pipeline.publishing import publish
-from fscre.proteome.attenuation import copy_number_layer
-from fscre.proteome.contrasts import LEAST_SAMPLES
-from fscre.store.checkpoints import CheckpointFolder
-from fscre.store.output_files import writing_to
-from fscre.store.run_folder import claim_folder, protect_from_run
-from fscre.store.run_record import new_record
-from fscre.store.shards import Shard
-from fscre.study.execution import Execution
+from fscre.pipeline.run_folder import claim_folder, protect_from_run
+from fscre.pipeline.shards import Shard
+from fscre.results.enrichment import enrich, enrich_proteins
+from fscre.results.further import reference_model
+from fscre.results.steps import Analysis
 
 __all__ = ["run"]
 # Of the record of reading: how samples were matched, and values that were transformed unasked.

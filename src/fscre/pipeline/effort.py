@@ -9,7 +9,7 @@ import joblib
 
 from fscre.core.logs import logger
 from fscre.core.settings import StabilitySettings
-from fscre.study.splits import n_training
+from fscre.stability.splits import n_training
 
 AUTOMATIC = "auto"  # as a number of jobs
 # Seconds on one core of the benchmarks' machine, which are right within about a factor of two.

@@ -10,7 +10,6 @@ from typing import Any
 
 from mudata import MuData
 
-from fscre.container.joining import concat
 from fscre.container.modalities import find_protein, find_rna
 from fscre.container.normalization import normalize_modalities
 from fscre.core.errors import InputError
@@ -20,7 +19,8 @@ from fscre.datasets.bundled import EXAMPLE_MANIFEST
 from fscre.io.files import checksum, existing_path
 from fscre.io.manifest import EXTRA_ROLE, Manifest, fetch_files, load_manifest
 from fscre.io.reading import read_matched
-from fscre.store.inspected import pop_origin
+from fscre.model.concat import concat
+from fscre.pipeline.inspected import pop_origin
 
 _CREDIT = ("name", "description", "licence", "citation")
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from fscre.analysis.further import reference_digest, reference_model
 from fscre.core.errors import InputError
 from fscre.core.notes import some
 from fscre.core.settings import (
@@ -21,7 +20,8 @@ from fscre.core.settings import (
 from fscre.ids.transcripts import OwnTranscript
 from fscre.io.gene_sets import GeneSets, load_gene_sets
 from fscre.io.name_lists import read_targets, read_transcript_map
-from fscre.store.run_record import digest
+from fscre.io.run_record import digest
+from fscre.results.further import reference_digest, reference_model
 
 
 @dataclass(frozen=True)

@@ -7,18 +7,18 @@ from pathlib import Path
 from mudata import MuData
 
 from fscre import get
-from fscre.container.results import TABLE_FILES, group_keys, has_step
 from fscre.core.errors import InputError
 from fscre.core.logs import warn
 from fscre.core.memory import release_freed_memory
 from fscre.core.settings import DEFAULT_KEY
+from fscre.io.h5mu import write_h5mu
+from fscre.io.run_record import RUN_FILE, RunRecord, write_record
+from fscre.io.tsv import warn_of_formulas, write_table
+from fscre.model.saved import MODEL_FILE
+from fscre.pipeline.checksums import with_checksums
+from fscre.pipeline.run_folder import REPORT_FILE, RESULTS_FILE, RunFolder
 from fscre.report import render_report
-from fscre.store.checksums import with_checksums
-from fscre.store.h5mu import write_h5mu
-from fscre.store.model import MODEL_FILE
-from fscre.store.run_folder import REPORT_FILE, RESULTS_FILE, RunFolder
-from fscre.store.run_record import RUN_FILE, RunRecord, write_record
-from fscre.store.tsv import warn_of_formulas, write_table
+from fscre.results.storage import TABLE_FILES, group_keys, has_step
 
 
 def publish(mdata: MuData | None, record: RunRecord, folder: RunFolder, warnings: list[str]) -> None:

@@ -9,11 +9,11 @@ import pandas as pd
 
 from fscre import get
 from fscre.core.settings import DEFAULT_KEY
-from fscre.ensemble.options import require_choice
 from fscre.pl._canvas import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, ROW, SKY, Canvas, Size, room_for
 from fscre.pl._proteins import Proteins, few_proteins, labels_of, one_protein, study_note, title_of
 from fscre.pl._samples import room_for_key, sample_colours, scatter_samples
 from fscre.pl.vocabulary import MODEL_LABELS
+from fscre.published.options import require_choice
 
 if TYPE_CHECKING:
     from anndata import AnnData

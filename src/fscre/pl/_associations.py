@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from fscre import get
-from fscre.container.results import load_step
 from fscre.core.checks import require_count
 from fscre.core.errors import InputError
 from fscre.core.notes import count
 from fscre.core.settings import DEFAULT_KEY, FALSE_DISCOVERY_RATE
+from fscre.findings.gene_tests.tester import Associations
 from fscre.pl._canvas import BLUE, GREY, INK, ORANGE, ROW, SKY, Canvas, Size, room_for, shortened
 from fscre.pl._proteins import NO_SPECIFIC_GENES, UNSPECIFIC_NOTE, group_note, require_one, require_ungrouped
 from fscre.pl._samples import room_for_key, sample_colours, scatter_samples
 from fscre.pl.vocabulary import INTERVAL_Z, gene_labels, is_gene_test, unspecific_names
-from fscre.study.association import Associations
+from fscre.results.storage import load_step
 
 if TYPE_CHECKING:
     from anndata import AnnData

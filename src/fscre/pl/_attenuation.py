@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fscre import get
-from fscre.container.results import load_step
 from fscre.core.settings import DEFAULT_KEY, FALSE_DISCOVERY_RATE
+from fscre.findings.attenuation import Attenuation
 from fscre.pl._canvas import GREY, INK, LITERAL, VERMILION, Canvas, Size, shortened
-from fscre.proteome.attenuation import Attenuation
+from fscre.results.storage import load_step
 
 if TYPE_CHECKING:
     from anndata import AnnData

@@ -11,7 +11,7 @@ from fscre.pl._canvas import BLUE, INK, LITERAL, VERMILION, Canvas, Size, shorte
 from fscre.pl._fitting import Room, size_of
 from fscre.pl._proteins import group_note, require_ungrouped
 from fscre.pl.vocabulary import SCORE_LABELS, class_label
-from fscre.proteome.classes import ProteinClasses
+from fscre.stability.protein_classes import ProteinClasses
 
 if TYPE_CHECKING:
     from anndata import AnnData

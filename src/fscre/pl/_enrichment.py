@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from fscre import get
-from fscre.container.results import load_settings
 from fscre.core.notes import count
 from fscre.core.settings import DEFAULT_KEY, FALSE_DISCOVERY_RATE
-from fscre.ensemble.options import require_count
 from fscre.pl._canvas import GREY, INK, Canvas, Size, room_for
 from fscre.pl._fitting import size_of
 from fscre.pl._proteins import NO_SPECIFIC_GENES, Proteins, few_proteins, labels_of, study_note, title_of
 from fscre.pl.vocabulary import term_label, unspecific_names
-from fscre.study.enrichment import Enrichment
+from fscre.published.options import require_count
+from fscre.results.storage import load_settings
+from fscre.stability.enrichment import Enrichment
 
 if TYPE_CHECKING:
     from anndata import AnnData

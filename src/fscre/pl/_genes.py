@@ -11,7 +11,6 @@ import pandas as pd
 from fscre import get
 from fscre.core.notes import count
 from fscre.core.settings import DEFAULT_KEY, FALSE_DISCOVERY_RATE
-from fscre.ensemble.options import require_count
 from fscre.pl._canvas import BLUE, DIVERGING, GREY, INK, ROW, VERMILION, Canvas, Size, most_names, room_for
 from fscre.pl._proteins import (
     NO_SPECIFIC_GENES,
@@ -24,6 +23,7 @@ from fscre.pl._proteins import (
     title_of,
 )
 from fscre.pl.vocabulary import STEADY_SIGN, gene_labels, unspecific_names
+from fscre.published.options import require_count
 
 if TYPE_CHECKING:
     from anndata import AnnData

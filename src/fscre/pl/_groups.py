@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from fscre import get
-from fscre.container.results import group_keys
 from fscre.core.checks import require_choice, require_count
 from fscre.core.errors import InputError
 from fscre.core.settings import DEFAULT_KEY
 from fscre.pl._canvas import DIVERGING, INK, ROW, Canvas, Size, most_names, room_for, shortened
 from fscre.pl._proteins import Proteins, is_finding
 from fscre.pl.vocabulary import SCORE_LABELS, main_score
-from fscre.study.stability import Stability
-from fscre.study.verdicts import UNSPECIFIC
+from fscre.results.storage import group_keys
+from fscre.stability.study import Stability
+from fscre.stability.verdicts import UNSPECIFIC
 
 if TYPE_CHECKING:
     from anndata import AnnData

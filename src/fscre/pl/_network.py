@@ -11,10 +11,10 @@ from fscre import get
 from fscre.core.checks import require_count
 from fscre.core.notes import count
 from fscre.core.settings import DEFAULT_KEY
+from fscre.findings.gene_tests.tester import Associations
 from fscre.pl._canvas import BLUE, GREY, INK, LITERAL, ROW, VERMILION, Canvas, Size, most_names, room_for, shortened
 from fscre.pl._proteins import Proteins, group_note, require_ungrouped
 from fscre.pl.vocabulary import gene_labels, unspecific_names
-from fscre.study.association import Associations
 
 if TYPE_CHECKING:
     from anndata import AnnData

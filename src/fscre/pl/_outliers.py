@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from fscre import get
-from fscre.container.results import load_step
 from fscre.core.checks import require_count
 from fscre.core.settings import DEFAULT_KEY, FALSE_DISCOVERY_RATE
+from fscre.findings.outliers import LISTED_Z, Outliers, sample_table
 from fscre.pl._canvas import BLUE, GREY, ORANGE, VERMILION, Canvas, Size, shortened
 from fscre.pl._labels import name_points
 from fscre.pl._proteins import require_one
-from fscre.proteome.outliers import LISTED_Z, Outliers, sample_table
+from fscre.results.storage import load_step
 
 if TYPE_CHECKING:
     from anndata import AnnData

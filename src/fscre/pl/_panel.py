@@ -10,7 +10,6 @@ import pandas as pd
 from fscre.core.catalogue import BASELINES
 from fscre.core.errors import InputError
 from fscre.core.settings import DEFAULT_KEY
-from fscre.ensemble.options import require_choice, require_count
 from fscre.io.gene_sets import GeneSetSource
 from fscre.pl._canvas import GREY, INK, Canvas, Size, shortened
 from fscre.pl._labels import name_points
@@ -18,6 +17,7 @@ from fscre.pl._protein_colours import Colouring, protein_colouring
 from fscre.pl._proteins import Proteins, covariates_of, studied, study_note
 from fscre.pl._samples import shade_by_number
 from fscre.pl.vocabulary import MODEL_LABELS, PART_LOOKS, parts_of
+from fscre.published.options import require_choice, require_count
 
 if TYPE_CHECKING:
     from anndata import AnnData

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from fscre.container.modalities import find_protein_if_any
-from fscre.container.results import load_settings
 from fscre.core.errors import InputError
 from fscre.core.input_options import PROTEIN_MOD
 from fscre.core.notes import some
@@ -18,7 +17,8 @@ from fscre.io.gene_sets import GeneSetSource, load_gene_sets
 from fscre.pl._canvas import BLUE, GREY, PALETTE, VERMILION, shortened
 from fscre.pl._samples import is_continuous
 from fscre.pl.vocabulary import VERDICT_LOOKS, Look, gene_labels, term_label
-from fscre.study.stability import Stability
+from fscre.results.storage import load_settings
+from fscre.stability.study import Stability
 
 _BY_CHANCE = {True: Look("Better than chance", BLUE, "o"), False: Look("Not better than chance", GREY, "X")}
 _BUNDLED_SETS = ("hallmark", "reactome")

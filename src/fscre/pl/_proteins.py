@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from fscre import get
-from fscre.container.results import group_keys, has_step, load_settings
 from fscre.core.errors import InputError
 from fscre.core.notes import some
-from fscre.ensemble.options import require_count
 from fscre.pl._canvas import shortened
-from fscre.study.stability import Stability
-from fscre.study.verdicts import UNSPECIFIC
+from fscre.published.options import require_count
+from fscre.results.storage import group_keys, has_step, load_settings
+from fscre.stability.study import Stability
+from fscre.stability.verdicts import UNSPECIFIC
 
 Proteins = str | Iterable[str] | None
 _MOST_NAMED = 200

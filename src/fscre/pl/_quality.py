@@ -11,9 +11,9 @@ from fscre import get
 from fscre.core.checks import require_count
 from fscre.core.notes import count
 from fscre.core.settings import DEFAULT_KEY
+from fscre.findings.swaps import OTHER, OWN, UNCLEAR
 from fscre.pl._canvas import BLUE, DIVERGING, GREY, INK, VERMILION, Canvas, Size, most_names, room_for
 from fscre.pl._labels import name_points
-from fscre.study.swaps import OTHER, OWN, UNCLEAR
 
 if TYPE_CHECKING:
     from anndata import AnnData

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fscre.container.results import group_keys, has_step, load_settings, load_step
+from fscre.findings.gene_tests.tester import Associations
 from fscre.ids.antibodies import is_isotype_control
 from fscre.pl._canvas import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION
-from fscre.study.association import Associations
-from fscre.study.stability import Stability
-from fscre.study.verdicts import (
+from fscre.results.storage import group_keys, has_step, load_settings, load_step
+from fscre.stability.study import Stability
+from fscre.stability.verdicts import (
     BROAD_EXPRESSION,
     COVARIATES,
     FURTHER_LAYERS,

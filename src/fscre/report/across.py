@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from fscre import get
-from fscre.container.results import has_step, load_step
 from fscre.core.notes import count, some
 from fscre.core.settings import FALSE_DISCOVERY_RATE
+from fscre.findings.gene_tests.tester import Associations
+from fscre.findings.outliers import Outliers, sample_table
 from fscre.pl.vocabulary import SCORE_LABELS, class_label, gene_labels, probability
-from fscre.proteome.outliers import Outliers, sample_table
 from fscre.report.payload import study_keys
 from fscre.report.points import rounded, significant
-from fscre.study.association import Associations
+from fscre.results.storage import has_step, load_step
 
 _MOST_ROWS, _MOST_LED, _MOST_OUTLIERS = 30, 8, 5
 _PASSES = f"q ≤ {FALSE_DISCOVERY_RATE}"

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from fscre.core.settings import FALSE_DISCOVERY_RATE
+from fscre.findings.gene_tests.tester import Associations
 from fscre.pl.vocabulary import is_gene_test
 from fscre.report.points import packed_points, rounded, significant
-from fscre.study.association import Associations
 
 _NO_ROWS = np.zeros(0, dtype=np.intp)
 

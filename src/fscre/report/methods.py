@@ -9,13 +9,13 @@ from fscre.container.transforms import NONE, describe_transform
 from fscre.core.catalogue import METHODS
 from fscre.core.notes import count
 from fscre.core.settings import CHANCE_LEVEL, FALSE_DISCOVERY_RATE
-from fscre.mixed.association import SIGNAL_LEVEL
-from fscre.mixed.background import EXACT, LOW_RANK, kind_for
-from fscre.proteome.classes import LEAST_MEMBERS
-from fscre.proteome.partners import MANY_PROTEINS
+from fscre.findings.gene_tests.partners import MANY_PROTEINS
+from fscre.findings.gene_tests.signals import SIGNAL_LEVEL
+from fscre.lmm.background import EXACT, LOW_RANK, kind_for
 from fscre.report.references import references_in
-from fscre.study.splits import n_training
-from fscre.study.verdicts import LEAST_GENE_SHARE, LEAST_LAYER_GAIN, LEAST_SPECIFIC_SHARE
+from fscre.stability.protein_classes import LEAST_MEMBERS
+from fscre.stability.splits import n_training
+from fscre.stability.verdicts import LEAST_GENE_SHARE, LEAST_LAYER_GAIN, LEAST_SPECIFIC_SHARE
 
 Settings = dict[str, Any]
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from fscre.study.verdicts import SPECIFIC_GENES, UNSPECIFIC
+from fscre.stability.verdicts import SPECIFIC_GENES, UNSPECIFIC
 
 
 class Outcome(NamedTuple):

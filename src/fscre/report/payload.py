@@ -9,9 +9,12 @@ import numpy as np
 import pandas as pd
 
 from fscre import get
-from fscre.container.results import group_keys, has_step, load_settings, load_step
 from fscre.core.frames import with_plain_text
 from fscre.core.settings import CHANCE_LEVEL, FALSE_DISCOVERY_RATE
+from fscre.findings.gene_tests.partners import MANY_PROTEINS
+from fscre.findings.gene_tests.tester import Associations
+from fscre.model.final import FinalFit
+from fscre.model.validation import Validation
 from fscre.pl.vocabulary import (
     INTERVAL_Z,
     MODEL_LABELS,
@@ -24,15 +27,12 @@ from fscre.pl.vocabulary import (
     term_label,
     unspecific_names,
 )
-from fscre.proteome.partners import MANY_PROTEINS
 from fscre.report.findings import Allowance, Frequencies, Sets, Tests
 from fscre.report.points import packed_points, rounded, significant
-from fscre.study.association import Associations
-from fscre.study.enrichment import Enrichment
-from fscre.study.final import FinalFit
-from fscre.study.stability import Stability
-from fscre.study.validation import Validation
-from fscre.study.verdicts import COVARIATES, LEAST_SPECIFIC_SHARE
+from fscre.results.storage import group_keys, has_step, load_settings, load_step
+from fscre.stability.enrichment import Enrichment
+from fscre.stability.study import Stability
+from fscre.stability.verdicts import COVARIATES, LEAST_SPECIFIC_SHARE
 
 # The kinds of proteins that have no verdict. Results of the first format have only these.
 _ABOVE, _NOT_ABOVE, _UNASSESSED, _SKIPPED = "better than chance", "not better than chance", "not assessed", "skipped"

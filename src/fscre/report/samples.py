@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from fscre.findings.swaps import OTHER, OWN, UNCLEAR
 from fscre.report.points import rounded
-from fscre.study.swaps import OTHER, OWN, UNCLEAR
 
 _MOST_POINTS = 3000
 

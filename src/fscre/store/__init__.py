@@ -1,1 +1,1 @@
-"""Run folders, checkpoints, shards and model files."""
+"""Pickles of a released `Model` name this package, so it stays."""

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from fscre.analysis import Analysis
 from fscre.container.modalities import refuse_backed_view
-from fscre.container.results import check_key, store_warnings
+from fscre.core.checkpoints import CheckpointFolder
 from fscre.core.checks import require_count
 from fscre.core.errors import InputError
+from fscre.core.execution import Execution
 from fscre.core.input_options import Slots
 from fscre.core.logs import notes_shown, raised_warnings
 from fscre.core.settings import CohortSettings, FitSettings
-from fscre.store.checkpoints import CheckpointFolder
-from fscre.study.execution import Execution
+from fscre.results.steps import Analysis
+from fscre.results.storage import check_key, store_warnings
 
 Seed = int | np.random.Generator | None
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 from fscre.core.docstrings import documented
 from fscre.core.input_options import Slots
 from fscre.core.settings import DEFAULT_KEY, CohortSettings
+from fscre.findings.attenuation import Attenuation
 from fscre.ids.transcripts import OwnTranscript
-from fscre.proteome.attenuation import Attenuation
 from fscre.tl._arguments import run_step
 
 if TYPE_CHECKING:

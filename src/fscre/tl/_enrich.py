@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from fscre import analysis
-from fscre.container.results import store_warnings
 from fscre.core.docstrings import documented
+from fscre.core.execution import Execution
 from fscre.core.logs import notes_shown, raised_warnings
 from fscre.core.settings import DEFAULT_GENE_SETS, DEFAULT_KEY, EnrichmentSettings, FitSettings
 from fscre.io.gene_sets import GeneSetSource, load_gene_sets
-from fscre.study.enrichment import Enrichment
-from fscre.study.execution import Execution
+from fscre.results import enrichment
+from fscre.results.storage import store_warnings
+from fscre.stability.enrichment import Enrichment
 from fscre.tl._arguments import Seed, destination, seed_from
 
 if TYPE_CHECKING:
@@ -58,6 +58,6 @@ def enrich(
     settings, execution = EnrichmentSettings.from_arguments(locals()), Execution(n_jobs, progress)
     target, sets, seed = destination(data, key, copy), load_gene_sets(gene_sets), seed_from(rng)
     with notes_shown(progress), raised_warnings() as warnings:
-        analysis.enrich(target, proteins, key=key, gene_sets=sets, settings=settings, seed=seed, execution=execution)
+        enrichment.enrich(target, proteins, key=key, gene_sets=sets, settings=settings, seed=seed, execution=execution)
     store_warnings(target, key, Enrichment, warnings)
     return target if copy else None

@@ -16,7 +16,7 @@ from fscre.core.input_options import RNA_MOD, Slots
 from fscre.core.logs import logger, warn
 from fscre.core.settings import DEFAULT_KEY, PredictSettings
 from fscre.ids.names import text_index
-from fscre.store.model import Model, load_model
+from fscre.model.saved import Model, load_model
 from fscre.tl._arguments import copied
 
 if TYPE_CHECKING:

@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from fscre import analysis
-from fscre.container.results import store_warnings
 from fscre.core.docstrings import documented
 from fscre.core.input_options import Slots
 from fscre.core.logs import notes_shown, raised_warnings
 from fscre.core.settings import DEFAULT_KEY, CohortSettings, ProteomeSettings
+from fscre.findings.outliers import Outliers
 from fscre.ids.transcripts import OwnTranscript
 from fscre.io.gene_sets import GeneSetSource, load_gene_sets
-from fscre.proteome.classes import ProteinClasses
-from fscre.proteome.outliers import Outliers
+from fscre.results import enrichment
+from fscre.results.storage import store_warnings
+from fscre.stability.protein_classes import ProteinClasses
 from fscre.tl._arguments import destination, run_step
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ def enrich_proteins(
     """
     target, sets = destination(data, key, copy), load_gene_sets(gene_sets)
     with notes_shown(progress), raised_warnings() as warnings:
-        analysis.enrich_proteins(target, key=key, score=score, gene_sets=sets, is_asked_for=True)
+        enrichment.enrich_proteins(target, key=key, score=score, gene_sets=sets, is_asked_for=True)
     store_warnings(target, key, ProteinClasses, warnings)
     return target if copy else None
 

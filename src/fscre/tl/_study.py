@@ -10,15 +10,15 @@ from fscre.core.docstrings import documented
 from fscre.core.input_options import Slots
 from fscre.core.settings import DEFAULT_KEY, CohortSettings, FitSettings, StabilitySettings
 from fscre.ids.transcripts import OwnTranscript
-from fscre.study.final import FinalFit
-from fscre.study.stability import Stability
+from fscre.model.final import FinalFit
+from fscre.stability.study import Stability
 from fscre.tl._arguments import Seed, fit_settings_from, run_step
 
 if TYPE_CHECKING:
     from anndata import AnnData
     from mudata import MuData
 
-    from fscre.store.model import Model
+    from fscre.model.saved import Model
 
 
 @documented(Slots, CohortSettings, FitSettings, StabilitySettings)

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from fscre.container.extract import extract_cohort
-from fscre.container.results import container_digest, store_step
 from fscre.core.docstrings import documented
 from fscre.core.input_options import Slots
 from fscre.core.logs import logger, notes_shown, raised_warnings, warn
 from fscre.core.settings import DEFAULT_KEY, CohortSettings, PredictSettings
 from fscre.ids.transcripts import OwnTranscript, own_transcripts
-from fscre.store.model import Model, load_model
-from fscre.study.known_samples import warn_of_known_samples
-from fscre.study.validation import match_proteins, run_validation
+from fscre.model.known_samples import warn_of_known_samples
+from fscre.model.saved import Model, load_model
+from fscre.model.validation import match_proteins, run_validation
+from fscre.results.storage import container_digest, store_step
 from fscre.tl._arguments import destination
 
 if TYPE_CHECKING:

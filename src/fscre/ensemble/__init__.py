@@ -1,1 +1,0 @@
-"""The ensemble on arrays: propose, arbitrate, update."""

@@ -1,0 +1,1 @@
+"""Tests on all samples: gene tests, contrasts, outliers, attenuation and swapped samples."""

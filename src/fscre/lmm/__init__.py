@@ -1,0 +1,1 @@
+"""The one linear mixed model and its kernels, on arrays."""

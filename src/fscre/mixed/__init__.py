@@ -1,1 +1,0 @@
-"""Linear mixed models, on arrays."""

@@ -1,1 +1,0 @@
-"""Methods and baselines: a training set in, a predictor out."""

@@ -1,0 +1,1 @@
+"""The method of the paper, on arrays: DDC, wrapping, the competition and the MM fit."""

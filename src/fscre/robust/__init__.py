@@ -1,1 +1,0 @@
-"""Robust building blocks on arrays: scales, wrapping, DDC and MM regression."""

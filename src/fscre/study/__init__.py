@@ -1,1 +1,0 @@
-"""Per-protein fits over many splits, on arrays and DataFrames."""
