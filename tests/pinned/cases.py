@@ -196,6 +196,49 @@ def gross_outliers():
     return tables_of(data, "metrics", "coefficients") | {"predicted": predicted(reloaded_model(data), new)}
 
 
+def borderline_cohort(seed):
+    """Draw proteins with few or many extreme samples, near or far, which their genes echo well or badly."""
+    rng = np.random.default_rng(seed)
+    n_samples = 100
+    rna, _ = modular_rna(rng, n_samples, 200)
+    proteins = {}
+    for gene in range(0, 200, 10):
+        protein = rna[:, gene] + rng.normal(0, 0.5, n_samples)
+        extreme = rng.choice(n_samples, rng.integers(4, 18), replace=False)
+        size = rng.choice([8, 12, 20, 100])
+        errors = size * rng.normal(rng.uniform(0, 1.5), 1, len(extreme))
+        protein[extreme] += errors
+        echo = errors * rng.normal(1, rng.uniform(0, 0.6), len(extreme))
+        rna[extreme, gene : gene + 10] += rng.uniform(2, 8) / size * echo[:, None]
+        proteins[f"G{gene}"] = protein
+    return cohort({}, rna=rna, prot=proteins)
+
+
+def borderline_outliers():
+    """Pin the limits of what is a gross outlier. With these seeds, some fit lies close to each of them."""
+    tables = {}
+    for seed in (6, 8):
+        data = borderline_cohort(seed)
+        tl.stability(data, n_splits=6, train_size=0.85, n_models=2, baselines=None, **QUIET)
+        tables[f"metrics_{seed}"] = get.metrics(data)
+    return tables
+
+
+def silenced_transcripts():
+    """Pin transcripts that are off in a few samples, which their proteins follow more or less."""
+    rng = np.random.default_rng(9)
+    rna, _ = modular_rna(rng, 80, 120)
+    proteins = {}
+    for gene, following in zip(range(0, 120, 10), np.linspace(0.1, 0.7, 12), strict=True):
+        silencing = np.zeros(len(rna))
+        silencing[rng.choice(len(rna), 5, replace=False)] = 7
+        proteins[f"G{gene}"] = 0.6 * rna[:, gene] - following * silencing + rng.normal(0, 0.7, len(rna))
+        rna[:, gene] -= silencing
+    data = cohort({}, rna=rna, prot=proteins)
+    tl.stability(data, n_splits=4, n_models=2, baselines=None, **QUIET)
+    return tables_of(data, "metrics")
+
+
 def cell_cohort(n_cells):
     """Draw sparse counts of two cell types, with antibodies that also bind to a background."""
     rng = np.random.default_rng(4)
@@ -346,6 +389,8 @@ CASES = {
         bulk,
         proteome,
         gross_outliers,
+        borderline_outliers,
+        silenced_transcripts,
         cells,
         cells_by_type,
         many_cells,
