@@ -28,7 +28,10 @@ class _Commands(click.Group):
         return list(_COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return getattr(import_module(f"fscre.cli.{cmd_name}"), cmd_name) if cmd_name in _COMMANDS else None
+        if cmd_name not in _COMMANDS:
+            return None
+        module = import_module(f"fscre.cli.{cmd_name}")
+        return getattr(module, cmd_name)
 
     @at_the_shell()
     def invoke(self, ctx: click.Context) -> Any:

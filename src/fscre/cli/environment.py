@@ -24,6 +24,7 @@ _THREAD_COUNTS = (
 
 
 def prepare_environment() -> None:
+    """Limit the libraries to one thread each, and give matplotlib a backend and a folder that work anywhere."""
     if "numpy" in sys.modules:  # called from a program, whose threads are its own business
         return
     os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
@@ -45,5 +46,6 @@ def _matplotlib_has_folders() -> bool:
         return False
     if sys.platform != "linux":
         return is_writable(home / ".matplotlib")
-    bases = (os.environ.get("XDG_CONFIG_HOME") or home / ".config", os.environ.get("XDG_CACHE_HOME") or home / ".cache")
-    return all(is_writable(Path(base, "matplotlib")) for base in bases)
+    config = os.environ.get("XDG_CONFIG_HOME") or home / ".config"
+    cache = os.environ.get("XDG_CACHE_HOME") or home / ".cache"
+    return is_writable(Path(config, "matplotlib")) and is_writable(Path(cache, "matplotlib"))

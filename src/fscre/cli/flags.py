@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import click
 from click.core import ParameterSource
 
-from fscre.core.checks import Choice, Count, File, Number, Several, Switch, ValuesByColumn
+from fscre.core.checks import Choice, Count, File, Number, Rule, Several, Switch, ValuesByColumn
 from fscre.core.declaring import Setting, Settings
 from fscre.core.input_options import NormalizeOptions, ReadOptions
 
@@ -44,14 +44,18 @@ class _Option(click.Option):
 
 
 class SectionedCommand(click.Command):
+    """A command whose help lists its options under titles."""
+
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        """In `-t ESR1 PGR`, click would take PGR for the input file, and the error would be about that."""
-        repeatable = {flag for it in self.params if it.multiple for flag in it.opts}
-        for flag, value, extra in zip(args, args[1:], args[2:], strict=False):
-            if flag in repeatable and not extra.startswith("-") and not os.path.lexists(os.path.expanduser(extra)):  # noqa: PTH111
+        """Catch `-t ESR1 PGR`, where click would take PGR for the input file, and complain of that."""
+        repeatable = {flag for parameter in self.params if parameter.multiple for flag in parameter.opts}
+        for flag, value, following in zip(args, args[1:], args[2:], strict=False):
+            if flag not in repeatable or following.startswith("-"):
+                continue
+            if not os.path.lexists(os.path.expanduser(following)):  # noqa: PTH111 - Path.expanduser raises for ~nobody
                 raise click.UsageError(
-                    f"{flag} takes one value, and {extra!r} after it is no file either. For several, repeat the "
-                    f"option: {flag} {shlex.quote(value)} {flag} {shlex.quote(extra)}.",
+                    f"{flag} takes one value, and {following!r} after it is no file either. For several, repeat the "
+                    f"option: {flag} {shlex.quote(value)} {flag} {shlex.quote(following)}.",
                     ctx,
                 )
         return super().parse_args(ctx, args)
@@ -59,30 +63,40 @@ class SectionedCommand(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
-            if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx)):
-                sections.setdefault(getattr(parameter, "section", "Help"), []).append(row)
+            row = parameter.get_help_record(ctx)
+            if isinstance(parameter, click.Option) and row:
+                title = getattr(parameter, "section", "Help")
+                sections.setdefault(title, []).append(row)
         for title, rows in sections.items():
             with formatter.section(title):
                 formatter.write_dl(rows, col_max=26)
 
 
 def section(title: str, options: Options) -> Callable[[Command], Command]:
-    """A decorator that adds `options` to a command, under `title` in its help."""
+    """Return a decorator that adds `options` to a command, under `title` in its help."""
 
     def add_to(command: Command) -> Command:
-        for flags, about in reversed(options.items()):
-            command = click.option(*flags.split(), cls=_Option, section=title, show_default=True, **about)(command)
+        for flags, keywords in reversed(options.items()):
+            add_option = click.option(*flags.split(), cls=_Option, section=title, show_default=True, **keywords)
+            command = add_option(command)
         return command
 
     return add_to
 
 
 def flags_of(group: type[Settings]) -> Options:
-    return dict(map(_flag, group.declared().values()))
+    """Return an option for each setting of the group."""
+    return {_flags(setting): _keywords(setting) for setting in group.declared().values()}
+
+
+def flag_of(group: type[Settings], name: str, **changes: Any) -> Options:
+    """Return the option for one setting of the group, with `changes` to its keywords."""
+    setting = group.declared()[name]
+    return {_flags(setting): _keywords(setting) | changes}
 
 
 def given(options: dict[str, Any]) -> dict[str, Any]:
-    """The options that were typed. The others are left to a manifest, or to their declared defaults."""
+    """Return the options that were typed. The others are left to a manifest, or to their declared defaults."""
     source_of = click.get_current_context().get_parameter_source
     return {name: value for name, value in options.items() if source_of(name) is ParameterSource.COMMANDLINE}
 
@@ -95,21 +109,44 @@ def source_options(command: Command) -> Command:
 
 
 def reading_options(command: Command) -> Command:
-    return section(READING_TITLE, flags_of(ReadOptions))(section("Normalising", flags_of(NormalizeOptions))(command))
+    """Add the options for reading and normalising."""
+    command = section("Normalising", flags_of(NormalizeOptions))(command)
+    return section(READING_TITLE, flags_of(ReadOptions))(command)
 
 
-def _flag(setting: Setting) -> tuple[str, dict[str, Any]]:
-    rule, about = setting.rule, {"default": setting.default, "help": setting.help}
+def _flags(setting: Setting) -> str:
+    """Return the setting's flag, and the name under which the command receives its value."""
+    if isinstance(setting.rule, Switch):
+        negated = "--no-" + setting.flag.removeprefix("--")
+        return f"{setting.flag}/{negated} {setting.keyword}"
+    return f"{setting.flag} {setting.keyword}"
+
+
+def _keywords(setting: Setting) -> dict[str, Any]:
+    """Return what `click.option` needs to parse and describe the setting."""
+    rule = setting.rule
+    keywords = {"default": setting.default, "help": setting.help}
     if isinstance(rule, Switch):
-        return f"{setting.flag}/--no-{setting.flag[2:]} {setting.keyword}", about
-    about |= {"metavar": rule.metavar, "type": str}
-    for kind, parsed in {Count: int, Number: float, File: PATH}.items():
-        if isinstance(rule, kind):
-            about["type"] = parsed
-    if isinstance(rule, Choice):
-        about["type"] = click.Choice(rule.among)
-        if not all(choice in setting.help for choice in rule.among):
-            del about["metavar"]  # so that click lists them
+        return keywords
+
+    keywords["type"] = _parsed_type(rule)
+    # Without a metavar, click lists the choices.
+    has_unlisted_choices = isinstance(rule, Choice) and not all(choice in setting.help for choice in rule.among)
+    if not has_unlisted_choices:
+        keywords["metavar"] = rule.metavar
     if isinstance(rule, Several | ValuesByColumn):
-        about |= {"multiple": True, "help": f"{setting.help} Repeatable."}
-    return f"{setting.flag} {setting.keyword}", about
+        keywords["multiple"] = True
+        keywords["help"] = f"{setting.help} Repeatable."
+    return keywords
+
+
+def _parsed_type(rule: Rule) -> Any:
+    if isinstance(rule, Choice):
+        return click.Choice(rule.among)
+    if isinstance(rule, File):
+        return PATH
+    if isinstance(rule, Number):
+        return float
+    if isinstance(rule, Count):
+        return int
+    return str

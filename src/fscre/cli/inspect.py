@@ -46,10 +46,12 @@ def inspect(output: Path | None, overwrite: bool, **options: Any) -> None:
     with open_console(quiet=False):
         warnings.simplefilter("ignore", FscreWarning)  # the record holds them, and they are printed last
         record = _inspect_one(named[0], options) if is_alone else _inspect_both(options, output, overwrite)
-        show_result([*record.lines, *(f"Warning: {warning}" for warning in record.warnings)])
+        warning_lines = [f"Warning: {warning}" for warning in record.warnings]
+        show_result(record.lines + warning_lines)
 
 
 def _inspect_both(options: dict[str, Any], output: Path | None, overwrite: bool) -> InputRecord:
+    """Read and match RNA and proteins as a run would, and save them if there is an `output`."""
     from fscre.container.modalities import find_protein
     from fscre.container.plexes import plex_advice
     from fscre.core.notes import count, input_record, some
@@ -62,13 +64,17 @@ def _inspect_both(options: dict[str, Any], output: Path | None, overwrite: bool)
             check_output_file(output.expanduser(), overwrite=overwrite)
 
     inputs = load_inputs(Sources.take(options), check_output)
-    mdata, record = inputs.mdata, input_record(inputs.mdata)
+    mdata = inputs.mdata
+    record = input_record(mdata)
     if len(mdata.obs.columns):
         record.note(f"Sample annotations, for groups and selection: {some(mdata.obs.columns, 20)}.")
     if inputs.targets:
         record.note(f"Targets: {some(inputs.targets, 20)}.")
-    genes, proteins = (mdata[it].n_vars for it in (RNA_MOD, PROTEIN_MOD))
-    record.note(f"Ready: {count(mdata.n_obs, 'sample')}, {count(genes, 'gene')}, {count(proteins, 'protein')}.")
+    samples = count(mdata.n_obs, "sample")
+    genes = count(mdata[RNA_MOD].n_vars, "gene")
+    proteins = count(mdata[PROTEIN_MOD].n_vars, "protein")
+    record.note(f"Ready: {samples}, {genes}, {proteins}.")
+
     if output is not None:
         save_inspected(mdata, inputs.recorded(), inputs.targets, inputs.study, output.expanduser(), overwrite=overwrite)
         record.note(f"Saved as {output}.")
@@ -79,6 +85,7 @@ def _inspect_both(options: dict[str, Any], output: Path | None, overwrite: bool)
 
 
 def _inspect_one(role: str, options: dict[str, Any]) -> InputRecord:
+    """Read and normalise the one file that was given as `role`."""
     from fscre.container.modalities import Modality
     from fscre.container.normalization import normalize_modalities
     from fscre.container.plexes import plex_advice
@@ -86,8 +93,10 @@ def _inspect_one(role: str, options: dict[str, Any]) -> InputRecord:
     from fscre.io.reading import read_alone
 
     record = InputRecord()
-    assay = read_alone(options[role], role, ReadOptions(**ReadOptions.take(options)), record)
-    normalize_modalities([Modality(role, assay, ".X")], NormalizeOptions(**NormalizeOptions.take(options)), record)
-    if advice := plex_advice(Modality(role, assay, ".X")):
+    read_options = ReadOptions(**ReadOptions.take(options))
+    normalize_options = NormalizeOptions(**NormalizeOptions.take(options))
+    modality = Modality(role, read_alone(options[role], role, read_options, record), ".X")
+    normalize_modalities([modality], normalize_options, record)
+    if advice := plex_advice(modality):
         record.warn(advice)
     return record

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from fscre.model.novelty import Novelty
+    from fscre.model.saved import Model
 
 _PREDICTING: Options = {
     "-o --output": {"type": PATH, "metavar": "FILE", "required": True, "help": "A TSV file, or CSV if named .csv."},
@@ -52,10 +53,11 @@ _NEW_SAMPLES: Options = {
         "none: use the values as they are.",
     },
 }
+_NOT_FOR_RNA = ("protein", "sample-type", "quality-filter")  # parts of the flags that new RNA has no use for
 _READING = {
-    flag: it
-    for flag, it in flags_of(ReadOptions).items()
-    if not any(word in flag for word in ("protein", "sample-type", "quality-filter"))
+    flags: keywords
+    for flags, keywords in flags_of(ReadOptions).items()
+    if not any(word in flags for word in _NOT_FOR_RNA)
 }
 _NOT_TEXT = (".gz", ".bz2", ".xz", ".zip", ".xls", ".xlsx", ".parquet", ".h5", ".h5ad", ".h5mu", ".zarr")
 
@@ -84,58 +86,76 @@ def predict(
     \b
       fscre predict out --rna new_rna.tsv.gz -o predicted.tsv
     """
-    output, options = output.expanduser(), given(options)
+    output = output.expanduser()
+    options = given(options)
     extra = {name: Path(path) for name, path in further_tables(options.pop("extra", None)).items()}
     settings = PredictSettings(**PredictSettings.take(options))
     if output.suffix.lower() in _NOT_TEXT:
         raise InputError(f"Predictions are plain text, which {output.name} would hide. End --output in .tsv or .csv.")
-    with open_console(quiet=quiet):
-        from fscre.core.atomic import whole_file
-        from fscre.core.notes import count, input_record, some
-        from fscre.io.reading import read_rna
-        from fscre.io.tsv import warn_of_formulas, write_table
-        from fscre.model.saved import MODEL_FILE, load_model
-        from fscre.pipeline.checksums import refuse_changed
-        from fscre.pp import normalize
 
-        model_file = model_path / MODEL_FILE if model_path.expanduser().is_dir() else model_path
-        protect_inputs([output], filter(None, [model_file, rna, options.get("sample_sheet"), *extra.values()]))
-        if model_file != model_path:
-            refuse_changed(model_file.expanduser())
-        model = load_model(model_path)
+    with open_console(quiet=quiet):
+        from fscre.core.notes import count
+        from fscre.pipeline.run_folder import load_checked_model, model_file_of
+
+        input_files = [model_file_of(model_path), rna, options.get("sample_sheet"), *extra.values()]
+        protect_inputs([output], filter(None, input_files))
+        model = load_checked_model(model_path)
         if interval is not None:
             model._check_interval(interval, settings)
         check_output_file(output, overwrite=overwrite)
-        layers = model.settings.get("extra_mods") or ()
-        if unused := [name for name in extra if name not in layers]:
-            warn(
-                f"The model was fitted without the layer {some(unused)}, so it is not used. Its layers: {some(layers)}."
-            )
-        new = read_rna(rna, known_genes=model.genes, extra=extra, layers=layers, **ReadOptions.take(options))
-        if normalize_rna == "none":
-            normalize(new, rna="none")
-        for line in input_record(new).lines:
-            logger.info(line)
-        prediction = model._predict(new, settings)
+
+        new_samples = _read_new_samples(rna, extra, model, ReadOptions.take(options), normalize_rna)
+        prediction = model._predict(new_samples, settings)
         predicted = prediction.values
-        reach = None if interval is None else prediction.reach(interval, per_sample=per_sample)
-        separator = "," if output.suffix.lower() == ".csv" else "\t"
-        with writing_to(output), whole_file(output, overwrite=overwrite) as partial:
-            warn_of_formulas(write_table(_table(predicted, reach, prediction.novelty), partial, separator=separator))
+        half_widths = None if interval is None else prediction.reach(interval, per_sample=per_sample)
+        _write(_table(predicted, half_widths, prediction.novelty), output, overwrite=overwrite)
+
         n_samples, n_proteins = predicted.shape
         show_result([f"Predicted {count(n_proteins, 'protein')} in {count(n_samples, 'sample')}: {output}"])
 
 
-def _table(predicted: pd.DataFrame, reach: pd.DataFrame | None, novelty: Novelty | None) -> pd.DataFrame:
+def _read_new_samples(
+    rna: Path, extra: dict[str, Path], model: Model, reading: dict[str, Any], normalize_rna: str
+) -> Any:
+    """Read the RNA, with those further layers that the model uses, and print how it was read."""
+    from fscre.core.notes import input_record, some
+    from fscre.io.reading import read_rna
+    from fscre.pp import normalize
+
+    layers = model.settings.get("extra_mods") or ()
+    if unused := [name for name in extra if name not in layers]:
+        warn(f"The model was fitted without the layer {some(unused)}, so it is not used. Its layers: {some(layers)}.")
+
+    new_samples = read_rna(rna, known_genes=model.genes, extra=extra, layers=layers, **reading)
+    if normalize_rna == "none":
+        normalize(new_samples, rna="none")
+    for line in input_record(new_samples).lines:
+        logger.info(line)
+    return new_samples
+
+
+def _table(predicted: pd.DataFrame, half_widths: pd.DataFrame | None, novelty: Novelty | None) -> pd.DataFrame:
+    """Put the samples' names, their predictions, the intervals and the marks of novelty side by side."""
     import pandas as pd
 
-    parts = [pd.DataFrame({"sample": predicted.index}, index=predicted.index), predicted]
-    if reach is not None:
-        parts += [(predicted - reach).add_suffix("_lower"), (predicted + reach).add_suffix("_upper")]
-    table = pd.concat(parts, axis=1)
-    if reach is not None and len(clashes := table.columns[1:][table.columns[1:].duplicated()]):
-        raise InputError(f"{clashes[0]!r} would name both a protein and an interval. Leave out --interval.")
-    if novelty is None:
-        return table
-    marks = pd.DataFrame({"fscre_novelty": novelty.score, "fscre_novel": novelty.is_novel}, index=predicted.index)
-    return pd.concat([table, marks], axis=1)
+    samples = predicted.index
+    parts = [pd.DataFrame({"sample": samples}, index=samples), predicted]
+    if half_widths is not None:
+        lower = (predicted - half_widths).add_suffix("_lower")
+        upper = (predicted + half_widths).add_suffix("_upper")
+        clashes = predicted.columns.intersection([*lower.columns, *upper.columns])
+        if len(clashes):
+            raise InputError(f"{clashes[0]!r} would name both a protein and an interval. Leave out --interval.")
+        parts += [lower, upper]
+    if novelty is not None:
+        parts.append(pd.DataFrame({"fscre_novelty": novelty.score, "fscre_novel": novelty.is_novel}, index=samples))
+    return pd.concat(parts, axis=1)
+
+
+def _write(table: pd.DataFrame, path: Path, *, overwrite: bool) -> None:
+    from fscre.core.atomic import whole_file
+    from fscre.io.tsv import warn_of_formulas, write_table
+
+    separator = "," if path.suffix.lower() == ".csv" else "\t"
+    with writing_to(path), whole_file(path, overwrite=overwrite) as partial:
+        warn_of_formulas(write_table(table, partial, separator=separator))

@@ -100,8 +100,8 @@ def _resumable() -> Iterator[None]:
     except KeyboardInterrupt:
         logger.info(f"Interrupted. {advice}.")
         raise
-    except (BrokenExecutor, MemoryError) as error:
-        cause = (
-            "Memory ran out" if isinstance(error, MemoryError) else "A worker process died, perhaps for lack of memory"
-        )
+    except MemoryError as error:
+        raise click.ClickException(f"Memory ran out. {advice}, and may have fewer --jobs.") from error
+    except BrokenExecutor as error:
+        cause = "A worker process died, perhaps for lack of memory"
         raise click.ClickException(f"{cause}. {advice}, and may have fewer --jobs.") from error

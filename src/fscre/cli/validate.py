@@ -16,6 +16,7 @@ from fscre.cli.flags import (
     QUIET,
     Options,
     SectionedCommand,
+    flag_of,
     flags_of,
     given,
     reading_options,
@@ -32,23 +33,20 @@ if TYPE_CHECKING:
     from mudata import MuData
 
 TABLES = ("validation", "replication")
-_RECORD, _PLOT = "validation.json", "validation.png"
-_FILES = (*(f"{name}.tsv" for name in TABLES), _PLOT, _RECORD)
+_RECORD_FILE = "validation.json"
+_PLOT_FILE = "validation.png"
+_FILES = (*(f"{name}.tsv" for name in TABLES), _PLOT_FILE, _RECORD_FILE)
 _OUTPUT: Options = {
     "-o --output": {"type": PATH, "metavar": "DIR", "required": True, "help": "The folder for the results."},
 }
-_PREDICTING = {
-    flag: it | {"default": True} if "--align" in flag else it for flag, it in flags_of(PredictSettings).items()
-}
-_TRANSCRIPTS = {flag: it for flag, it in flags_of(NameSettings).items() if "--own-transcript" in flag}
-_LEADS: Options = {
-    flag: it | {"help": text}
-    for flag, it in flags_of(CohortSettings).items()
-    for start, text in (
-        ("--covariate", "A sample annotation that the tests adjust for. Repeatable."),
-        ("--groupby", "A sample annotation, such as the patient, whose samples are not independent."),
-    )
-    if flag.startswith(start)
+# Validation is for another cohort, whose RNA is on another scale.
+_PREDICTING = flags_of(PredictSettings) | flag_of(PredictSettings, "align", default=True)
+_TRANSCRIPTS = flag_of(NameSettings, "own_transcript_column") | flag_of(NameSettings, "own_transcript_map")
+_LEADS = {
+    **flag_of(CohortSettings, "covariates", help="A sample annotation that the tests adjust for. Repeatable."),
+    **flag_of(
+        CohortSettings, "groupby", help="A sample annotation, such as the patient, whose samples are not independent."
+    ),
 }
 
 
@@ -66,7 +64,8 @@ def validate(model_path: Path, output: Path, overwrite: bool, quiet: bool, **opt
     \b
       fscre validate out --rna other_rna.tsv.gz --protein other_protein.tsv -o validated
     """
-    output, options = output.expanduser(), given(options)
+    output = output.expanduser()
+    options = given(options)
     arguments = PredictSettings.take(options) | CohortSettings.take(options)
     names = NameSettings(**NameSettings.take(options))
     if names.own_transcript_column and names.own_transcript_map:
@@ -77,18 +76,21 @@ def validate(model_path: Path, output: Path, overwrite: bool, quiet: bool, **opt
         from fscre import get, tl
         from fscre.core.notes import input_record
         from fscre.io.name_lists import read_transcript_map
-        from fscre.model.saved import MODEL_FILE, load_model
         from fscre.pipeline.loading import Sources, load_inputs
+        from fscre.pipeline.run_folder import load_checked_model, model_file_of
 
-        outputs, sources, model = [output / name for name in _FILES], Sources.take(options), load_model(model_path)
-        others = [model_path / MODEL_FILE if model_path.expanduser().is_dir() else model_path]
+        outputs = [output / name for name in _FILES]
+        sources = Sources.take(options)
+        model = load_checked_model(model_path)
+        other_inputs = [model_file_of(model_path)]
         own_transcript: Any = names.own_transcript_column or True
         if names.own_transcript_map:
-            others.append(Path(names.own_transcript_map))
-            own_transcript = read_transcript_map(others[-1])
+            map_file = Path(names.own_transcript_map)
+            own_transcript = read_transcript_map(map_file)
+            other_inputs.append(map_file)
 
         def check_files(inputs: list[Path]) -> None:
-            protect_inputs(outputs, [*inputs, *others])
+            protect_inputs(outputs, inputs + other_inputs)
             for path in outputs:
                 check_output_file(path, overwrite=overwrite)
 
@@ -96,14 +98,15 @@ def validate(model_path: Path, output: Path, overwrite: bool, quiet: bool, **opt
         for line in input_record(inputs.mdata).lines:
             logger.info(line)
         tl.validate(inputs.mdata, model, own_transcript=own_transcript, progress=not quiet, **arguments)
+
         settings = get.settings(inputs.mdata)["validate"]
-        del settings["warnings"]
+        del settings["warnings"]  # the record has them beside the settings, with those of reading
         _write(inputs.mdata, {"settings": settings, "inputs": inputs.recorded(), "warnings": warnings}, output)
         show_result([*_summary(get.validation(inputs.mdata)), f"Results are in {output}."])
 
 
 def _write(mdata: MuData, record: dict[str, Any], folder: Path) -> None:
-    """No file is put in place until all are written."""
+    """Write the tables, the plot and the record. No file is put in place until all are written."""
     import matplotlib.pyplot as plt
 
     from fscre import get, pl
@@ -112,23 +115,33 @@ def _write(mdata: MuData, record: dict[str, Any], folder: Path) -> None:
 
     with writing_to(folder), ExitStack() as stack:
         partial = {name: stack.enter_context(whole_file(folder / name, overwrite=True)) for name in _FILES}
-        warn_of_formulas([name for it in TABLES for name in write_table(getattr(get, it)(mdata), partial[f"{it}.tsv"])])
+        formulas = []
+        for name in TABLES:
+            get_table = getattr(get, name)
+            formulas += write_table(get_table(mdata), partial[f"{name}.tsv"])
+        warn_of_formulas(formulas)
+
         axes: Any = pl.validation(mdata, show=False)
         stack.callback(plt.close, axes.figure)
-        axes.figure.savefig(partial[_PLOT], dpi=200)
-        partial[_RECORD].write_text(json.dumps(record, indent=2) + "\n", encoding="ascii")
+        axes.figure.savefig(partial[_PLOT_FILE], dpi=200)
+        partial[_RECORD_FILE].write_text(json.dumps(record, indent=2) + "\n", encoding="ascii")
 
 
 def _summary(table: pd.DataFrame) -> list[str]:
+    """Sum the validation table up in a few lines."""
     from fscre.core.notes import count
 
     scored = table.dropna(subset="pearson")
     lines = [f"{len(scored):,} of {count(len(table), 'measured protein')} scored."]
     if len(scored):
         lines.append(f"Mean correlation {scored['pearson'].mean():.2f}, mean R² {scored['r2'].mean():.2f}.")
-    if len(paired := scored.dropna(subset="own_transcript_pearson")):
-        ours, own = paired[["pearson", "own_transcript_pearson"]].mean()
-        lines.append(f"For the {len(paired):,} with an own transcript: {ours:.2f}, against {own:.2f} for it alone.")
+    paired = scored.dropna(subset="own_transcript_pearson")
+    if len(paired):
+        by_model = paired["pearson"].mean()
+        by_transcript = paired["own_transcript_pearson"].mean()
+        lines.append(
+            f"For the {len(paired):,} with an own transcript: {by_model:.2f}, against {by_transcript:.2f} for it alone."
+        )
     if n_leads := int(table["n_leads"].sum()):
         lines.append(f"{table['n_replicated'].sum():,} of {count(n_leads, 'lead gene')} tested replicate.")
     return lines

@@ -18,6 +18,8 @@ ORIGIN_KEY = "fscre_origin"
 
 
 class Origin(NamedTuple):
+    """Where inspected data came from."""
+
     inputs: dict[str, Any]  # as `run.json` describes them
     targets: tuple[str, ...]
     record: InputRecord
@@ -33,15 +35,22 @@ def save_inspected(
     *,
     overwrite: bool,
 ) -> None:
+    """Write the data to `path`, with its `Origin`."""
     record = input_record(mdata)
-    origin = {"inputs": inputs, "targets": targets, "lines": record.lines, "warnings": record.warnings}
-    mdata.uns[ORIGIN_KEY] = {"format_version": INSPECTED.version, "origin": json.dumps(origin | {"study": study})}
+    origin = {
+        "inputs": inputs,
+        "targets": targets,
+        "lines": record.lines,
+        "warnings": record.warnings,
+        "study": study,
+    }
+    mdata.uns[ORIGIN_KEY] = {"format_version": INSPECTED.version, "origin": json.dumps(origin)}
     with writing_to(path), whole_file(path, overwrite=overwrite) as partial:
         write_h5mu(mdata, partial)
 
 
 def pop_origin(mdata: MuData) -> Origin | None:
-    """Where the data came from, if `save_inspected` wrote it."""
+    """Remove and return the data's origin, if `save_inspected` wrote it."""
     stored = mdata.uns.pop(ORIGIN_KEY, None)
     if stored is None:
         return None

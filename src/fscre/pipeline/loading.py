@@ -20,9 +20,12 @@ from fscre.io.files import checksum, existing_path
 from fscre.io.manifest import EXTRA_ROLE, Manifest, fetch_files, load_manifest
 from fscre.io.reading import read_matched
 from fscre.model.concat import concat
-from fscre.pipeline.inspected import pop_origin
+from fscre.pipeline.inspected import Origin, pop_origin
 
 _CREDIT = ("name", "description", "licence", "citation")
+_OPTION_OF_ROLE = {"input": "path", "rna": "rna", "protein": "protein"}
+
+FileCheck = Callable[[list[Path]], None]
 
 
 @dataclass(frozen=True)
@@ -36,19 +39,28 @@ class Sources:
 
     @classmethod
     def take(cls, options: dict[str, Any]) -> Sources:
-        """Remove from `options` all that concerns the input."""
-        keys = {"input": "path", "rna": "rna", "protein": "protein"}
-        paths = {role: Path(path) for role, key in keys.items() if (path := options.pop(key, None)) is not None}
-        manifest, example = options.pop("manifest", None), options.pop("example", False)
-        n_ways = bool(paths) + (manifest is not None) + example
-        if n_ways != 1 or (paths and set(paths) not in ({"input"}, {"rna", "protein"})):
+        """Remove from `options` all that concerns the input, and return it."""
+        paths = {}
+        for role, option in _OPTION_OF_ROLE.items():
+            if (path := options.pop(option, None)) is not None:
+                paths[role] = Path(path)
+        manifest_path = options.pop("manifest", None)
+        is_example = bool(options.pop("example", False))
+
+        ways_named = [bool(paths), manifest_path is not None, is_example]
+        are_files_complete = set(paths) in ({"input"}, {"rna", "protein"})
+        if sum(ways_named) != 1 or (paths and not are_files_complete):
             raise InputError(
                 "Name the data in one of four ways: INPUT (a container with RNA and protein), --rna FILE with "
                 "--protein FILE, --manifest FILE, or --example."
             )
-        described = None if paths else load_manifest(EXAMPLE_MANIFEST if example else manifest)
-        paths |= {EXTRA_ROLE + name: Path(path) for name, path in further_tables(options.pop("extra", None)).items()}
-        return cls(paths, described, ReadOptions.take(options), NormalizeOptions.take(options))
+
+        if is_example:
+            manifest_path = EXAMPLE_MANIFEST
+        manifest = None if paths else load_manifest(manifest_path)
+        for name, path in further_tables(options.pop("extra", None)).items():
+            paths[EXTRA_ROLE + name] = Path(path)
+        return cls(paths, manifest, ReadOptions.take(options), NormalizeOptions.take(options))
 
 
 @dataclass(frozen=True)
@@ -62,6 +74,7 @@ class Inputs:
     description: dict[str, Any]
 
     def recorded(self) -> dict[str, Any]:
+        """Return the inputs as `run.json` holds them."""
         return {"checksums": self.checksums, **self.description}
 
 
@@ -80,69 +93,123 @@ def read_manifest(path: str | os.PathLike[str]) -> MuData:
     return load_inputs(Sources.take({"manifest": path})).mdata
 
 
-def load_inputs(
-    sources: Sources, check_files: Callable[[list[Path]], None] | None = None, *, for_model: bool = False
-) -> Inputs:
+def load_inputs(sources: Sources, check_files: FileCheck | None = None, *, for_model: bool = False) -> Inputs:
     """Read, match and normalise. `check_files` sees every input file, a manifest's too, before any data is read.
 
     With `for_model`, proteins that nobody chose a normalisation for are left to get the model's.
     """
-    if sources.manifest is not None and sources.manifest.cohorts:
-        return _joined(sources, sources.manifest, check_files)
-    paths, reading, normalizing = dict(sources.paths), dict(sources.reading), sources.normalizing
-    record, about, targets, study = InputRecord(), {}, tuple[str, ...](), dict[str, Any]()
-    if (manifest := sources.manifest) is not None:
-        paths, targets, study = fetch_files(manifest, record) | paths, manifest.targets, manifest.study
-        reading, normalizing = manifest.read | reading, manifest.normalize | normalizing
-        about = {name: getattr(manifest, name) for name in _CREDIT}
-    if (sheet := reading.pop("sample_sheet", None)) is not None:
-        paths["sample_sheet"] = sheet
-    paths = {role: existing_path(path) for role, path in paths.items()}
+    manifest = sources.manifest
+    if manifest is not None and manifest.cohorts:
+        return _load_joined_cohorts(sources, manifest, check_files)
+
+    record = InputRecord()
+    sources = _completed_by_manifest(sources, record)
+    paths = _existing_files(sources)
     if check_files is not None:
-        check_files([*paths.values(), *([manifest.path] if manifest else [])])
-    read_options = ReadOptions(**reading, sample_sheet=str(paths["sample_sheet"]) if "sample_sheet" in paths else None)
-    normalize_options = NormalizeOptions(**normalizing)
+        manifest_files = [] if manifest is None else [manifest.path]
+        check_files([*paths.values(), *manifest_files])
+
+    sample_sheet = str(paths["sample_sheet"]) if "sample_sheet" in paths else None
+    read_options = ReadOptions(**(sources.reading | {"sample_sheet": sample_sheet}))
+    normalize_options = NormalizeOptions(**sources.normalizing)
     extra = {role.removeprefix(EXTRA_ROLE): path for role, path in paths.items() if role.startswith(EXTRA_ROLE)}
     mdata = read_matched(paths.get("input"), paths.get("rna"), paths.get("protein"), read_options, record, extra)
+
     # A table that was named as the targets has changed places with the proteins.
-    further = [PROTEIN_MOD if name == read_options.protein_mod else name for name in extra]
-    if (origin := pop_origin(mdata)) is not None and "input" in paths:
-        credit = {name: origin.inputs[name] for name in _CREDIT if name in origin.inputs}
-        about, targets = credit | about | {"matched_from": origin.inputs}, targets or origin.targets
-        further = [*origin.study.get("extra_mods", ()), *further] if further else []
-        study = {key: it for key, it in origin.study.items() if not (further and key == "extra_mods")} | study
-        record.lines[:0] = [*origin.record.lines, "That was saved by fscre inspect, and read again as follows."]
-        for warning in origin.record.warnings:
-            record.warn(warning)
-    study = ({"extra_mods": further} if further else {}) | study
-    proteins = [] if for_model and normalize_options.protein == "auto" else [find_protein(mdata)]
+    layers = [PROTEIN_MOD if name == read_options.protein_mod else name for name in extra]
+    inputs = Inputs(
+        mdata=mdata,
+        checksums={role: checksum(path) for role, path in paths.items()},
+        targets=() if manifest is None else manifest.targets,
+        study={} if manifest is None else manifest.study,
+        description={} if manifest is None else _credit(manifest),
+    )
+    origin = pop_origin(mdata)
+    if origin is not None and "input" in paths:
+        inputs = _continued_from(origin, inputs, layers, record)
+    elif layers:
+        inputs = replace(inputs, study={"extra_mods": layers} | inputs.study)
+
+    leaves_proteins_to_model = for_model and normalize_options.protein == "auto"
+    proteins = [] if leaves_proteins_to_model else [find_protein(mdata)]
     normalize_modalities([find_rna(mdata), *proteins], normalize_options, record)
     store_record(mdata, record)
+
     # No path goes in: the checksums say which files these were, wherever a shard or a second attempt finds them.
-    described = {name: value for name, value in read_options.as_dict().items() if name != "sample_sheet"}
-    description = about | {"read": described, "normalize": normalize_options.as_dict()}
-    return Inputs(mdata, {role: checksum(path) for role, path in paths.items()}, targets, study, description)
+    reading = read_options.as_dict()
+    del reading["sample_sheet"]
+    return replace(inputs, description=inputs.description | {"read": reading, "normalize": normalize_options.as_dict()})
 
 
-def _joined(sources: Sources, manifest: Manifest, check_files: Callable[[list[Path]], None] | None) -> Inputs:
-    """Each cohort is read as its own manifest says. What is studied is up to the manifest that lists them."""
+def _completed_by_manifest(sources: Sources, record: InputRecord) -> Sources:
+    """Add the manifest's files, downloaded if need be, and its options. What the user gave overrules them."""
+    manifest = sources.manifest
+    if manifest is None:
+        return sources
+    return replace(
+        sources,
+        paths=fetch_files(manifest, record) | sources.paths,
+        reading=manifest.read | sources.reading,
+        normalizing=manifest.normalize | sources.normalizing,
+    )
+
+
+def _existing_files(sources: Sources) -> dict[str, Path]:
+    """Return every input file by its role, the sample sheet too. One that is not there is an error."""
+    paths = dict(sources.paths)
+    if (sample_sheet := sources.reading.get("sample_sheet")) is not None:
+        paths["sample_sheet"] = sample_sheet
+    return {role: existing_path(path) for role, path in paths.items()}
+
+
+def _continued_from(origin: Origin, inputs: Inputs, layers: list[str], record: InputRecord) -> Inputs:
+    """Carry over what `fscre inspect` knew when it saved the data. `layers` are those that were added since."""
+    record.lines[:0] = [*origin.record.lines, "That was saved by fscre inspect, and read again as follows."]
+    for warning in origin.record.warnings:
+        record.warn(warning)
+
+    study = dict(origin.study)
+    if layers:
+        study["extra_mods"] = [*study.get("extra_mods", ()), *layers]
+    credit = {name: origin.inputs[name] for name in _CREDIT if name in origin.inputs}
+    return replace(
+        inputs,
+        targets=inputs.targets or origin.targets,
+        study=study | inputs.study,
+        description=credit | inputs.description | {"matched_from": origin.inputs},
+    )
+
+
+def _load_joined_cohorts(sources: Sources, manifest: Manifest, check_files: FileCheck | None) -> Inputs:
+    """Read each cohort as its own manifest says. What is studied is up to the manifest that lists them."""
     if sources.paths:
         raise InputError("Joined cohorts have only RNA and proteins. Leave out --extra, or study one cohort.")
     if check_files is not None:
         check_files([manifest.path])
-    parts = {}
+
+    cohorts = {}
     for name, path in manifest.cohorts.items():
-        if (own := load_manifest(path)).cohorts:
+        own_manifest = load_manifest(path)
+        if own_manifest.cohorts:
             raise InputError(f"The manifest of the cohort {name!r} lists cohorts itself. List them in {manifest.path}.")
-        parts[name] = load_inputs(replace(sources, manifest=own), check_files)
-    mdata = concat({name: it.mdata for name, it in parts.items()})
+        cohorts[name] = load_inputs(replace(sources, manifest=own_manifest), check_files)
+    mdata = concat({name: cohort.mdata for name, cohort in cohorts.items()})
+
     record = input_record(mdata)
     fetch_files(manifest, record)  # it has none, but may be marked as untried
-    for name, part in parts.items():
-        if part.study:
-            record.warn(f"Of the cohort {name!r}, {some(part.study)} is not used: {manifest.path.name} sets the study.")
+    checksums = {}
+    for name, cohort in cohorts.items():
+        for role, file_checksum in cohort.checksums.items():
+            checksums[f"{name}.{role}"] = file_checksum
+        if cohort.study:
+            unused = some(cohort.study)
+            record.warn(f"Of the cohort {name!r}, {unused} is not used: {manifest.path.name} sets the study.")
     store_record(mdata, record)
-    checksums = {f"{name}.{role}": it for name, part in parts.items() for role, it in part.checksums.items()}
-    about = {name: getattr(manifest, name) for name in _CREDIT}
-    about["cohorts"] = {name: it.description for name, it in parts.items()}
-    return Inputs(mdata, checksums, manifest.targets, manifest.study, about)
+
+    description = _credit(manifest)
+    description["cohorts"] = {name: cohort.description for name, cohort in cohorts.items()}
+    return Inputs(mdata, checksums, manifest.targets, manifest.study, description)
+
+
+def _credit(manifest: Manifest) -> dict[str, Any]:
+    return {name: getattr(manifest, name) for name in _CREDIT}

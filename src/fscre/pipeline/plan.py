@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -24,9 +25,12 @@ from fscre.io.run_record import digest
 from fscre.results.further import reference_digest, reference_model
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Plan:
+    """What a run is to compute."""
+
     design: CohortSettings
+    given_design: dict[str, Any]  # the part of `design` that the user typed, which overrules a manifest
     fit: FitSettings
     stability: StabilitySettings
     association: AssociationSettings
@@ -36,14 +40,25 @@ class Plan:
     protein_sets: GeneSets
     own_transcript: OwnTranscript
     targets: list[str]
-    files: list[Path]
+    files: list[Path]  # that the options name, and that the run must not overwrite
+
+    def with_design_from(self, study: dict[str, Any]) -> Plan:
+        """Return the plan with the covariates, groups and layers that come with the data, and its reference loaded."""
+        design = CohortSettings(**(study | self.given_design))
+        files = list(self.files)
+        if isinstance(design.reference, str | os.PathLike):
+            files.append(Path(design.reference))
+        design = replace(design, reference=reference_model(design.reference))
+        return replace(self, design=design, files=files)
 
     def recorded(self) -> dict[str, Any]:
-        """The settings as `run.json` holds them."""
+        """Return the settings as `run.json` holds them."""
+        reference = reference_model(self.design.reference)
+        design = replace(self.design, reference=reference_digest(reference))
         return {
             **self.fit.as_dict(),
             "own_transcript": self.own_transcript,
-            **replace(self.design, reference=reference_digest(reference_model(self.design.reference))).as_dict(),
+            **design.as_dict(),
             **self.stability.as_dict(),
             **self.association.as_dict(),
             "enrichment": self.enrichment.as_dict() | {"seed": self.fit.seed},
@@ -55,13 +70,11 @@ class Plan:
         }
 
 
-def _checksum(sets: GeneSets) -> str:
-    return digest({term: sorted(set(genes)) for term, genes in sets.sets.items()})
-
-
 def make_plan(options: dict[str, Any]) -> Plan:
-    """Every one of `options` must be a declared setting, so none can be ignored."""
-    design, fit = CohortSettings(**CohortSettings.take(options)), FitSettings(**FitSettings.take(options))
+    """Check the options, and read the files that they name. An option that is no declared setting is refused."""
+    given_design = CohortSettings.take(options)
+    design = CohortSettings(**given_design)
+    fit = FitSettings(**FitSettings.take(options))
     stability = StabilitySettings(**StabilitySettings.take(options))
     association = AssociationSettings(**AssociationSettings.take(options))
     enrichment = EnrichmentSettings(**EnrichmentSettings.take(options))
@@ -69,30 +82,49 @@ def make_plan(options: dict[str, Any]) -> Plan:
     proteome = ProteomeSettings(**ProteomeSettings.take(options))
     if options:
         raise InputError(f"A run has no such options: {some(options)}. `fscre run --help` lists those that it has.")
-    targets = [*names.targets, *(read_targets(Path(names.targets_file)) if names.targets_file else ())]
-    named = (names.gene_sets, proteome.protein_sets, names.targets_file, names.own_transcript_map)
-    files = [Path(path) for path in named if isinstance(path, str | Path) and Path(path).expanduser().is_file()]
-    own_transcript = _own_transcript(fit.seat_own_transcript, names)
-    gene_sets, protein_sets = load_gene_sets(names.gene_sets), load_gene_sets(proteome.protein_sets)
+
     return Plan(
-        design,
-        fit,
-        stability,
-        association,
-        enrichment,
-        gene_sets,
-        proteome,
-        protein_sets,
-        own_transcript,
-        targets,
-        files,
+        design=design,
+        given_design=given_design,
+        fit=fit,
+        stability=stability,
+        association=association,
+        enrichment=enrichment,
+        proteome=proteome,
+        targets=_targets(names),
+        own_transcript=_own_transcript(fit.seat_own_transcript, names),
+        gene_sets=load_gene_sets(names.gene_sets),
+        protein_sets=load_gene_sets(proteome.protein_sets),
+        files=_files_among(names.gene_sets, proteome.protein_sets, names.targets_file, names.own_transcript_map),
     )
 
 
-def _own_transcript(included: bool, names: NameSettings) -> OwnTranscript:
-    column, path = names.own_transcript_column, names.own_transcript_map
-    if (not included) + (column is not None) + (path is not None) > 1:
+def _targets(names: NameSettings) -> list[str]:
+    targets = list(names.targets)
+    if names.targets_file:
+        targets += read_targets(Path(names.targets_file))
+    return targets
+
+
+def _own_transcript(is_included: bool, names: NameSettings) -> OwnTranscript:
+    """Turn the three flags about own transcripts into the one argument that the steps take."""
+    column = names.own_transcript_column
+    map_file = names.own_transcript_map
+    flags_given = [not is_included, column is not None, map_file is not None]
+    if sum(flags_given) > 1:
         raise InputError("Give only one of --no-own-transcript, --own-transcript-column and --own-transcript-map.")
-    if path is not None:
-        return read_transcript_map(Path(path))
-    return included if column is None else column
+    if map_file is not None:
+        return read_transcript_map(Path(map_file))
+    if column is not None:
+        return column
+    return is_included
+
+
+def _files_among(*values: Any) -> list[Path]:
+    """Return the values that name a file. Gene sets may also be a bundled collection or a dictionary."""
+    paths = [Path(value) for value in values if isinstance(value, str | Path)]
+    return [path for path in paths if path.expanduser().is_file()]
+
+
+def _checksum(gene_sets: GeneSets) -> str:
+    return digest({term: sorted(set(genes)) for term, genes in gene_sets.sets.items()})

@@ -1,0 +1,61 @@
+"""The steps of a run, in their order."""
+
+from __future__ import annotations
+
+from mudata import MuData
+
+from fscre.core.cohort import Cohort
+from fscre.core.execution import Execution
+from fscre.core.input_options import Slots
+from fscre.core.settings import DEFAULT_KEY
+from fscre.findings.attenuation import copy_number_layer
+from fscre.findings.contrasts import LEAST_SAMPLES
+from fscre.pipeline.plan import Plan
+from fscre.results.enrichment import enrich, enrich_proteins
+from fscre.results.steps import Analysis
+
+
+def analyse(mdata: MuData, proteins: list[str], plan: Plan, execution: Execution) -> None:
+    """Run every step that the plan and the data allow, and store the results in `mdata`."""
+    analysis = Analysis(
+        mdata,
+        proteins,
+        key=DEFAULT_KEY,
+        slots=Slots(),
+        design=plan.design,
+        own_transcript=plan.own_transcript,
+        execution=execution,
+    )
+    cohort = analysis.cohort
+    beyond_own = plan.fit.seat_own_transcript
+
+    analysis.stability(plan.fit, plan.stability)
+    enrich_proteins(
+        mdata, key=DEFAULT_KEY, score=plan.proteome.protein_score, gene_sets=plan.protein_sets, is_asked_for=False
+    )
+    if plan.association.associate:
+        analysis.associate(beyond_own=beyond_own)
+    if plan.proteome.outliers and not cohort.is_antibody_counts:  # a cell's counts are too noisy to judge
+        analysis.outliers(beyond_own=beyond_own)
+    if _has_groups_to_contrast(cohort, plan.design.by):
+        analysis.contrast(beyond_own=beyond_own)
+    if (copy_number := copy_number_layer(cohort)) is not None:
+        analysis.attenuation(copy_number)
+    analysis.fit(plan.fit)
+    enrich(
+        mdata,
+        None,
+        key=DEFAULT_KEY,
+        gene_sets=plan.gene_sets,
+        settings=plan.enrichment,
+        seed=plan.fit.seed,
+        cohort=cohort,
+        execution=execution,
+    )
+
+
+def _has_groups_to_contrast(cohort: Cohort, by: str | None) -> bool:
+    if by is None:
+        return False
+    group_sizes = cohort.obs[by].value_counts()
+    return (group_sizes >= LEAST_SAMPLES).sum() >= 2
