@@ -2,31 +2,59 @@
 
 from __future__ import annotations
 
+import hashlib
+import pickle
 import zipfile
 import zlib
 from pathlib import Path
+from types import SimpleNamespace
+from typing import Protocol
 
 import numpy as np
 
+from fscre._version import __version__
 from fscre.core.atomic import whole_file
 from fscre.core.versions import CHECKPOINT
 
+# The result of a task: arrays by name, so that it can be saved without pickle.
+Arrays = dict[str, np.ndarray]
+
+
+class Checkpoints(Protocol):
+    """Keeps finished results under a key."""
+
+    def load(self, key: str) -> Arrays | None: ...
+    def save(self, key: str, result: Arrays) -> None: ...
+
+
+def key_of(task: object) -> str:
+    """Return a digest of all that a task holds, so that results of other data or settings are never taken for its own.
+
+    `joblib.hash` would do, but its pickler is written in Python, and slow on a task's thousands of small arrays.
+    """
+    digest = hashlib.sha1(usedforsecurity=False)
+    pickler = pickle.Pickler(SimpleNamespace(write=digest.update), protocol=5)
+    pickler.fast = True  # or equal contents would differ by which of their objects are shared
+    pickler.dump((__version__, task))
+    return digest.hexdigest()
+
 
 class CheckpointFolder:
-    """One .npz file for each key. A file that cannot be read counts as work not done."""
+    """Keeps one .npz file for each key. A file that cannot be read counts as work not done."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
-    def load(self, key: str) -> dict[str, np.ndarray] | None:
+    def load(self, key: str) -> Arrays | None:
+        """Return the result that was saved under this key, if any."""
         try:
             with self._path(key).open("rb") as file, np.load(file, allow_pickle=False) as stored:
                 return dict(stored)
         except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error):
             return None
 
-    def save(self, key: str, result: dict[str, np.ndarray]) -> None:
-        """As `np.savez_compressed`, but with the quickest compression."""
+    def save(self, key: str, result: Arrays) -> None:
+        """Save a result as `np.savez_compressed` would, but with the quickest compression."""
         with (
             whole_file(self._path(key), overwrite=True) as partial,
             zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,

@@ -1,43 +1,30 @@
-"""Running tasks through joblib, on one thread each, with optional checkpoints."""
+"""Running work through joblib, with BLAS on one thread, and with optional checkpoints."""
 
 from __future__ import annotations
 
-import hashlib
 import os
-import pickle
 import signal
 import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache
-from types import SimpleNamespace
-from typing import Any, Protocol, TypeVar
+from functools import cache, partial
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import joblib
 import numpy as np
 from joblib.parallel import LokyBackend, MultiprocessingBackend, get_active_backend
 from threadpoolctl import ThreadpoolController
 
-from fscre._version import __version__
+from fscre.core.checkpoints import Arrays, Checkpoints, key_of
 from fscre.core.errors import InputError
 from fscre.core.memory import release_freed_memory
-from fscre.core.settings import FitSettings
-from fscre.methods.fitting import fit_protein
-from fscre.methods.pools import make_pool
-from fscre.methods.training import Training
-from fscre.stability.tasks import Result, Task
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
-
-class Checkpoints(Protocol):
-    """Keeps finished results under a key."""
-
-    def load(self, key: str) -> Result | None: ...
-    def save(self, key: str, result: Result) -> None: ...
+_SECONDS_BETWEEN_PARENT_CHECKS = 0.5
 
 
 @dataclass(frozen=True)
@@ -49,7 +36,9 @@ class Execution:
     checkpoints: Checkpoints | None = None
 
     def __post_init__(self) -> None:
-        if self.n_jobs is not None and not (isinstance(self.n_jobs, int | np.integer) and self.n_jobs):
+        if self.n_jobs is None:
+            return
+        if not isinstance(self.n_jobs, int | np.integer) or self.n_jobs == 0:
             raise InputError(f"n_jobs (--jobs) must be a number of workers, or -1 for all cores, not {self.n_jobs!r}.")
 
     @property
@@ -65,76 +54,114 @@ class Execution:
         in_order: bool = True,
         in_threads: bool = False,
     ) -> Iterator[Outcome]:
-        """`work` on each item. Items are made only as workers come free, which bounds the memory.
+        """Yield `work(item)` for each item. Items are made only as workers come free, which bounds the memory.
 
         Items that all refer to one large matrix go `in_threads`, since processes would each need a copy.
         """
         if n_items == 1 or self.n_workers == 1:
             return (_on_one_thread(work, item) for item in items)
-        # Other backends run their workers elsewhere, and look after them themselves.
-        backend = get_active_backend()[0]
-        is_local = isinstance(backend, LokyBackend | MultiprocessingBackend)
-        if not is_local and not backend.supports_return_generator:
+
+        parallel = joblib.Parallel(
+            self.n_workers,
+            return_as="generator" if in_order else "generator_unordered",
+            max_nbytes=None,
+            batch_size=1,
+            **_backend_options(in_threads=in_threads),
+        )
+        calls = (joblib.delayed(_on_one_thread)(work, item) for item in items)
+        return _outcomes(parallel, calls)
+
+    def run(
+        self,
+        work: Callable[[Item], Arrays],
+        tasks: Iterable[Item],
+        n_tasks: int,
+        warm_up: Callable[[], None] | str,
+        *,
+        in_threads: bool,
+    ) -> Iterator[Arrays]:
+        """Yield `work(task)` for each task in order, as `map` does, but skip the tasks that have a checkpoint.
+
+        `warm_up` is called before worker processes start, to do once what each of them would otherwise repeat.
+        """
+        if self.n_workers > 1 and not in_threads and callable(warm_up):
+            warm_up()
+        if self.checkpoints is None:
+            yield from self.map(work, tasks, n_tasks, in_threads=in_threads)
+            return
+
+        # A result is saved when it arrives, not when its turn comes: one slow worker must not hold up all saving.
+        jobs = _jobs(tasks, self.checkpoints)
+        arrivals = self.map(partial(_finish, work), jobs, n_tasks, in_order=False, in_threads=in_threads)
+        waiting: dict[int, Arrays] = {}
+        next_position = 0
+        for finished in arrivals:
+            if finished.is_new:
+                self.checkpoints.save(finished.key, finished.result)
+            waiting[finished.position] = finished.result
+            while next_position in waiting:
+                yield waiting.pop(next_position)
+                next_position += 1
+
+
+class _Finished(NamedTuple):
+    """The result of the task at `position`, which `is_new` unless it came from a checkpoint."""
+
+    position: int
+    key: str
+    result: Arrays
+    is_new: bool
+
+
+@dataclass(frozen=True)
+class _Pending(Generic[Item]):
+    """A task that has no checkpoint yet."""
+
+    position: int
+    key: str
+    task: Item
+
+
+def _jobs(tasks: Iterable[Item], checkpoints: Checkpoints) -> Iterator[_Pending[Item] | _Finished]:
+    """Yield each task, or its saved result in its place."""
+    for position, task in enumerate(tasks):
+        key = key_of(task)
+        saved = checkpoints.load(key)
+        if saved is None:
+            yield _Pending(position, key, task)
+        else:
+            yield _Finished(position, key, saved, is_new=False)
+
+
+def _finish(work: Callable[[Item], Arrays], job: _Pending[Item] | _Finished) -> _Finished:
+    if isinstance(job, _Finished):
+        return job
+    return _Finished(job.position, job.key, work(job.task), is_new=True)
+
+
+def _backend_options(*, in_threads: bool) -> dict[str, Any]:
+    """Return the arguments of `joblib.Parallel` that suit the backend that the user has chosen."""
+    backend, _ = get_active_backend()
+    uses_local_processes = isinstance(backend, LokyBackend | MultiprocessingBackend)
+    if not uses_local_processes:
+        if not backend.supports_return_generator:
             raise InputError(
                 f"joblib's {type(backend).__name__} cannot hand over results as they finish, which fscre needs. "
                 "Choose the backend 'loky', 'threading' or 'dask', or pass n_jobs=1."
             )
-        set_up: dict[str, Any] = {"initializer": _follow_parent, "initargs": (os.getpid(),)} if is_local else {}
-        if isinstance(backend, MultiprocessingBackend):  # nor can this one; loky is a pool of local processes too
-            set_up["backend"] = "loky"
-        if in_threads and is_local:
-            set_up = {"backend": "threading"}
-        return_as = "generator" if in_order else "generator_unordered"
-        parallel = joblib.Parallel(self.n_workers, return_as=return_as, max_nbytes=None, batch_size=1, **set_up)
-        return _outcomes(parallel, (joblib.delayed(_on_one_thread)(work, item) for item in items))
+        return {}  # such a backend looks after its workers itself
 
-    def run(
-        self, work: Callable[[Task], Result], tasks: Iterable[Task], n_tasks: int, method: str, *, in_threads: bool
-    ) -> Iterator[Result]:
-        if self.n_workers > 1 and not in_threads:
-            compile_kernels(method)
-        if self.checkpoints is None:
-            yield from self.map(work, tasks, n_tasks, in_threads=in_threads)
-            return
-        # A key is a digest of all that the task holds, so results of other data or settings are never mistaken for it.
-        checkpoints = self.checkpoints
-        keyed = ((_digest((__version__, task)), task) for task in tasks)
-        pieces = (_Piece(place, key, work, task, checkpoints.load(key)) for place, (key, task) in enumerate(keyed))
-        # A result is saved when it arrives, not when its turn comes: one slow worker must not hold up all saving.
-        waiting, turn = {}, 0
-        for place, key, result, is_new in self.map(
-            _Piece.finish, pieces, n_tasks, in_order=False, in_threads=in_threads
-        ):
-            if is_new:
-                checkpoints.save(key, result)
-            waiting[place] = result
-            while turn in waiting:
-                yield waiting.pop(turn)
-                turn += 1
-
-
-class _Piece:
-    def __init__(self, place: int, key: str, work: Callable[[Task], Result], task: Task, saved: Result | None) -> None:
-        self.place, self.key, self.work, self.saved = place, key, work, saved
-        self.task = task if saved is None else None
-
-    def finish(self) -> tuple[int, str, Result, bool]:
-        if self.task is None:
-            assert self.saved is not None
-            return self.place, self.key, self.saved, False
-        return self.place, self.key, self.work(self.task), True
-
-
-def _digest(content: Any) -> str:
-    """Like `joblib.hash`, whose pickler is written in Python and slow on a task's thousands of small arrays."""
-    digest = hashlib.sha1(usedforsecurity=False)
-    pickler = pickle.Pickler(SimpleNamespace(write=digest.update), protocol=5)
-    pickler.fast = True  # or equal contents would differ by which of their objects are shared
-    pickler.dump(content)
-    return digest.hexdigest()
+    if in_threads:
+        return {"backend": "threading"}
+    options: dict[str, Any] = {"initializer": _follow_parent, "initargs": (os.getpid(),)}
+    if isinstance(backend, MultiprocessingBackend):
+        # It cannot hand over results as they finish either, but loky is a pool of local processes too.
+        options["backend"] = "loky"
+    return options
 
 
 def _outcomes(parallel: joblib.Parallel, calls: Iterable[Any]) -> Iterator[Any]:
+    """Start the calls, and yield their outcomes."""
     # Threads share one limit. Unless it is held before they start, the first to end an item lifts it under the others.
     with one_thread():
         outcomes = parallel(calls)
@@ -148,26 +175,17 @@ def _outcomes(parallel: joblib.Parallel, calls: Iterable[Any]) -> Iterator[Any]:
                 outcomes.close()
 
 
-def _follow_parent(parent: int) -> None:
-    """In a worker: leave Ctrl-C to the parent, and end when it does, since a killed parent cannot stop its workers."""
+def _follow_parent(parent_id: int) -> None:
+    """Make a worker leave Ctrl-C to its parent and end when that does, since a killed parent cannot stop it."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        while os.getppid() == parent_id:
+            time.sleep(_SECONDS_BETWEEN_PARENT_CHECKS)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":  # elsewhere a process keeps its parent's id after the parent's death
         threading.Thread(target=watch, name="fscre-parent-watch", daemon=True).start()
-
-
-@cache
-def compile_kernels(method: str) -> None:
-    """Fit a toy protein, so that kernels are compiled once, here, and workers find them on disk."""
-    values = np.random.default_rng(0).normal(size=(20, 6)).astype(np.float32)
-    values[0, 0] = 50
-    pool, y = make_pool(values, 20, FitSettings(method=method))[0], values[:, 1].astype(np.float64)
-    fit_protein(Training(pool, y, pool.rows[:0], lambda _: np.random.default_rng(0)), 2)
 
 
 @cache
@@ -178,7 +196,10 @@ def _thread_pools() -> Any:
 
 
 def one_thread() -> Any:
-    """Limits BLAS, as a context. Its threads would not pay on matrices this small, and change how sums are rounded."""
+    """Return a context in which BLAS has one thread.
+
+    More would not pay on matrices this small, and would change how sums are rounded.
+    """
     return _thread_pools().limit(limits=1)
 
 

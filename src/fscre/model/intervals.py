@@ -11,9 +11,8 @@ import pandas as pd
 from scipy import special
 
 from fscre.core.settings import INTERVAL_LEVELS
-from fscre.stability.significance import interval_half_widths
+from fscre.stability.significance import HALF_WIDTHS, interval_half_widths
 
-HALF_WIDTHS = [f"half_width_{round(100 * level)}" for level in INTERVAL_LEVELS]
 _SCALED = [f"scaled_width_{round(100 * level)}" for level in INTERVAL_LEVELS]
 _N_KNOTS = 8
 _KNOTS = ["first_knot", "last_knot", *(f"noise_at_knot_{knot}" for knot in range(_N_KNOTS))]

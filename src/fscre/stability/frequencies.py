@@ -1,10 +1,10 @@
-"""From the genes that each split chose to selection frequencies, their q-values, and pairs of genes."""
+"""From the genes that each split selected to selection frequencies, their q-values, and pairs of genes."""
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections.abc import Iterator
 from functools import cache
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,76 +13,129 @@ from fscre.stability.evaluation import EFFECT, EFFECT_UNIT, GENE, PERMUTATION, S
 from fscre.stability.significance import permutation_qvalues
 from fscre.stability.tasks import Batch
 
+# Pairs grow with the square of the genes, so only those among a protein's most frequent genes are kept.
 N_PAIRED_GENES = 12
 _pairs_among = cache(np.triu_indices)
 
+Columns = dict[str, np.ndarray]
 
-def gene_tables(
-    batch: Batch, by_split: list[np.ndarray], n_splits: np.ndarray, n_permutations: int
-) -> tuple[pd.DataFrame, pd.DataFrame, np.ndarray]:
-    split = np.repeat(np.arange(len(by_split)), [len(rows) for rows in by_split])
-    selected = np.concatenate(by_split)
-    order = np.argsort(selected[:, TARGET], kind="stable")
-    bounds = np.searchsorted(selected[order, TARGET], np.arange(len(n_splits) + 1))
-    selection: dict[str, list[Any]] = defaultdict(list)
-    pairs: dict[str, list[Any]] = defaultdict(list)
+
+class GeneTables(NamedTuple):
+    """What the splits say of the genes of a batch of proteins."""
+
+    selection: pd.DataFrame
+    pairs: pd.DataFrame
+    null_frequency: np.ndarray  # for each protein, the frequency that the best gene of a shuffle reaches on average
+
+
+class _Selections(NamedTuple):
+    """One protein's selections, with an entry for each time that a fit selected a gene."""
+
+    split: np.ndarray
+    permutation: np.ndarray  # 0 for the real protein
+    gene: np.ndarray
+    submodel: np.ndarray  # from 1
+    effect: np.ndarray  # in `EFFECT_UNIT`
+
+    def where(self, keep: np.ndarray) -> _Selections:
+        return _Selections(*(column[keep] for column in self))
+
+
+def gene_tables(batch: Batch, by_split: list[np.ndarray], n_splits: np.ndarray, n_permutations: int) -> GeneTables:
+    """Count the selections of each split. `n_splits` says in how many splits each protein could be fitted."""
+    selection: list[Columns] = []
+    pairs: list[Columns] = []
     null_frequency = np.full(len(n_splits), np.nan)
-    for target, n_fitted in enumerate(n_splits):
-        mine = order[bounds[target] : bounds[target + 1]]
-        real, null = mine[selected[mine, PERMUTATION] == 0], selected[mine[selected[mine, PERMUTATION] > 0]]
-        genes, gene_of, counts = np.unique(selected[real, GENE], return_inverse=True, return_counts=True)
-        effect = np.bincount(gene_of, selected[real, EFFECT], len(genes)) / counts * EFFECT_UNIT
-        ranking = np.lexsort((-np.abs(effect), -counts))
-        columns = {
-            "protein": np.full(len(genes), target),
-            "gene": genes,
-            "frequency": counts / max(n_fitted, 1),
-            "direction": np.bincount(gene_of, np.sign(selected[real, EFFECT]), len(genes)) / counts,
-            "effect": effect.round(6),
-        }
+
+    for protein, selections in enumerate(_by_protein(by_split, len(n_splits))):
+        n_fitted = max(n_splits[protein], 1)
+        real = selections.where(selections.permutation == 0)
+        counts, columns = _gene_columns(real, n_fitted)
+
         if n_permutations:
-            null_counts, largest = _null_counts(null, n_permutations)
+            shuffled = selections.where(selections.permutation > 0)
+            null_counts, largest_counts = _null_counts(shuffled, n_permutations)
             columns["qvalue"] = permutation_qvalues(counts, null_counts, n_permutations)
-            null_frequency[target] = largest.mean() / n_fitted if n_fitted else np.nan
-        for name, column in columns.items():
-            selection[name].append(column[ranking])
+            if n_splits[protein]:
+                null_frequency[protein] = largest_counts.mean() / n_fitted
 
-        submodels = np.zeros((len(genes), len(by_split)), dtype=np.int32)
-        submodels[gene_of, split[real]] = selected[real, SUBMODEL]
-        top = ranking[:N_PAIRED_GENES]
-        for name, column in _pair_columns(genes[top], submodels[top], max(n_fitted, 1), target).items():
-            pairs[name].append(column)
-    return _named(batch, selection), _named(batch, pairs), null_frequency
+        selection.append(columns)
+        submodels = _submodels(real, columns["gene"][:N_PAIRED_GENES], len(by_split))
+        pairs.append(_pair_columns(columns["gene"][:N_PAIRED_GENES], submodels, n_fitted))
+
+    return GeneTables(_as_table(batch, selection), _as_table(batch, pairs), null_frequency)
 
 
-def _named(batch: Batch, parts: dict[str, list[Any]]) -> pd.DataFrame:
-    """Join the columns' parts, and give proteins and genes their names."""
-    columns = {name: np.concatenate(column) for name, column in parts.items()}
-    genes = batch.cohort.rna.genes
-    for name, labels in {"protein": batch.names, "gene": genes, "other_gene": genes}.items():
-        if name in columns:
-            columns[name] = pd.Categorical.from_codes(columns[name], labels)
-    return pd.DataFrame(columns)
-
-
-def _null_counts(null: np.ndarray, n_permutations: int) -> tuple[np.ndarray, np.ndarray]:
-    """How often each gene was chosen under each shuffle, pooled, and each shuffle's largest count."""
-    keys, counts = np.unique(
-        null[:, GENE].astype(np.int64) * n_permutations + null[:, PERMUTATION] - 1, return_counts=True
+def _by_protein(by_split: list[np.ndarray], n_proteins: int) -> Iterator[_Selections]:
+    """Regroup the splits' selections by protein."""
+    selected = np.concatenate(by_split)
+    split = np.repeat(np.arange(len(by_split)), [len(rows) for rows in by_split])
+    everything = _Selections(
+        split=split,
+        permutation=selected[:, PERMUTATION],
+        gene=selected[:, GENE],
+        submodel=selected[:, SUBMODEL],
+        effect=selected[:, EFFECT],
     )
+    order = np.argsort(selected[:, TARGET], kind="stable")
+    starts = np.searchsorted(selected[order, TARGET], np.arange(n_proteins + 1))
+    for protein in range(n_proteins):
+        yield everything.where(order[starts[protein] : starts[protein + 1]])
+
+
+def _gene_columns(real: _Selections, n_fitted: int) -> tuple[np.ndarray, Columns]:
+    """Return each gene's count and its row of the table, with the most frequent and then the strongest genes first."""
+    genes, gene_of, counts = np.unique(real.gene, return_inverse=True, return_counts=True)
+    effect = np.bincount(gene_of, real.effect, len(genes)) / counts * EFFECT_UNIT
+    direction = np.bincount(gene_of, np.sign(real.effect), len(genes)) / counts
+
+    ranking = np.lexsort((-np.abs(effect), -counts))
+    columns = {
+        "gene": genes[ranking],
+        "frequency": counts[ranking] / n_fitted,
+        "direction": direction[ranking],
+        "effect": effect[ranking].round(6),
+    }
+    return counts[ranking], columns
+
+
+def _null_counts(shuffled: _Selections, n_permutations: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return how often each gene was selected under each shuffle, pooled, and each shuffle's largest count."""
+    gene_and_shuffle = shuffled.gene.astype(np.int64) * n_permutations + shuffled.permutation - 1
+    keys, counts = np.unique(gene_and_shuffle, return_counts=True)
     largest = np.zeros(n_permutations)
     np.maximum.at(largest, keys % n_permutations, counts)
     return counts, largest
 
 
-def _pair_columns(genes: np.ndarray, submodels: np.ndarray, n_splits: int, target: int) -> dict[str, np.ndarray]:
-    """For each pair of genes, the share of splits with both in the ensemble, and with both in one sub-model."""
+def _submodels(real: _Selections, genes: np.ndarray, n_splits: int) -> np.ndarray:
+    """Return `genes` × splits: the sub-model that held the gene, or 0."""
+    row, entry = np.nonzero(genes[:, None] == real.gene)
+    submodels = np.zeros((len(genes), n_splits), dtype=np.int32)
+    submodels[row, real.split[entry]] = real.submodel[entry]
+    return submodels
+
+
+def _pair_columns(genes: np.ndarray, submodels: np.ndarray, n_fitted: int) -> Columns:
+    """Give each pair of genes its share of splits with `both` in the ensemble, and `together` in one sub-model."""
     first, second = _pairs_among(len(genes), 1)
     both = (submodels[first] > 0) & (submodels[second] > 0)
+    together = both & (submodels[first] == submodels[second])
     return {
-        "protein": np.full(len(first), target),
         "gene": genes[first],
         "other_gene": genes[second],
-        "both": both.sum(axis=1) / n_splits,
-        "together": (both & (submodels[first] == submodels[second])).sum(axis=1) / n_splits,
+        "both": both.sum(axis=1) / n_fitted,
+        "together": together.sum(axis=1) / n_fitted,
     }
+
+
+def _as_table(batch: Batch, by_protein: list[Columns]) -> pd.DataFrame:
+    """Stack the proteins' columns, and give proteins and genes their names."""
+    n_rows = [len(columns["gene"]) for columns in by_protein]
+    protein = np.repeat(np.arange(len(by_protein)), n_rows)
+    table: dict[str, np.ndarray | pd.Categorical] = {"protein": pd.Categorical.from_codes(protein, batch.names)}
+    for name in by_protein[0]:
+        column = np.concatenate([columns[name] for columns in by_protein])
+        holds_genes = name in ("gene", "other_gene")
+        table[name] = pd.Categorical.from_codes(column, batch.cohort.rna.genes) if holds_genes else column
+    return pd.DataFrame(table)

@@ -10,73 +10,119 @@ from fscre.core.settings import MIN_TEST
 from fscre.numeric.jit import kernel
 from fscre.numeric.small import correlation, mean_sd
 
-# What is compared besides the models. The first three are ever larger parts of the model, against the protein. Then
-# come the model and the protein, both beyond the covariates' prediction, and those again centred within each group.
-COMPARISONS = ("covariates", "own_transcript", "background", "partial", "within_groups")
+# What is scored besides the models. The first three are ever larger parts of the model, each against the protein.
+COMPARISONS = (
+    "covariates",
+    "own_transcript",
+    "background",
+    "partial",  # the model against the protein, both beyond what the covariates predict
+    "within_groups",  # the same, with both centred within each group
+)
 N_MOMENTS = 6
+
+_TINY = 1e-300  # stands in for 0 in a division
+_ROUNDING = 1e-12  # of a sum of squares; a spread below this is that of a constant
 
 
 class Accuracy(NamedTuple):
-    """Each is proteins × comparisons. Where most splits are too small to score, predictions are `pooled` first."""
+    """Mean scores over the splits. Each array is proteins × comparisons."""
 
     pearson: np.ndarray
     r2: np.ndarray
-    n_scored: np.ndarray
-    pooled: np.ndarray
+    n_scored: np.ndarray  # the number of splits behind the scores
+    pooled: np.ndarray  # whether most splits were too small to score, so that their predictions were pooled
 
 
 @kernel
 def score(predicted: np.ndarray, observed: np.ndarray, y_train: np.ndarray) -> tuple[float, float, float]:
-    """Pearson r, R², and the mean squared error in units of the training variance.
+    """Return Pearson's r, R², and the mean squared error in units of the training variance.
 
     A constant prediction has r = 0, so that failing to predict lowers an average and does not drop out of it.
     """
-    (bias, scatter), spread = mean_sd(predicted - observed), mean_sd(observed)[1]
-    error = bias**2 + scatter**2
-    mspe = error / mean_sd(y_train)[1] ** 2 * (1 - 1 / len(y_train))
-    if len(observed) < MIN_TEST or spread == 0:
+    bias, error_sd = mean_sd(predicted - observed)
+    mean_squared_error = bias**2 + error_sd**2
+
+    _, training_sd = mean_sd(y_train)
+    mspe = mean_squared_error / training_sd**2 * (1 - 1 / len(y_train))
+
+    _, observed_sd = mean_sd(observed)
+    if len(observed) < MIN_TEST or observed_sd == 0:
         return np.nan, np.nan, mspe
-    return correlation(predicted, observed), 1 - error / spread**2, mspe
+    r2 = 1 - mean_squared_error / observed_sd**2
+    return correlation(predicted, observed), r2, mspe
 
 
 def beyond(variables: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """`variables` less their regression on what the covariates predict, as for a partial correlation.
+    """Return each row of `variables` less its regression on `expected`, which is what the covariates predict.
 
-    Subtracting that prediction would put its error into each of them, and correlate them even where one is constant.
-    That must do only where the samples are too few for a slope.
+    The rows' correlation is then a partial correlation. Subtracting `expected` itself would put its error into each
+    row, and correlate them even where one is constant. That must do only where the samples are too few for a slope.
     """
     if len(expected) <= MIN_TEST + 1:
         return variables - expected
-    centred, expected = variables - variables.mean(axis=1, keepdims=True), expected - expected.mean()
-    centred[np.ptp(variables, axis=1) == 0] = 0
-    return centred - np.outer(centred @ expected, expected) / max(expected @ expected, 1e-300) * (np.ptp(expected) > 0)
+
+    centred = variables - variables.mean(axis=1, keepdims=True)
+    is_constant = np.ptp(variables, axis=1) == 0
+    centred[is_constant] = 0
+
+    expected = expected - expected.mean()
+    if np.ptp(expected) == 0:
+        return centred
+    sum_of_squares = max(expected @ expected, _TINY)
+    return centred - np.outer(centred @ expected, expected) / sum_of_squares
 
 
 @kernel
 def moments_of(predicted: np.ndarray, observed: np.ndarray) -> np.ndarray:
-    """From comparisons × samples to each one's n, Σa, Σb, Σa², Σb² and Σab, which add up over splits."""
+    """Return n, Σa, Σb, Σa², Σb² and Σab for each row a of `predicted` and the same row b of `observed`.
+
+    Unlike scores, these add up over splits.
+    """
     moments = np.zeros((len(predicted), N_MOMENTS))
     for row in range(len(predicted)):
         for sample in range(predicted.shape[1]):
-            a, b = predicted[row, sample], observed[row, sample]
-            for place, term in enumerate((0 * a + 1, a, b, a * a, b * b, a * b)):
-                moments[row, place] += term
+            a = predicted[row, sample]
+            b = observed[row, sample]
+            one = 0 * a + 1  # NaN where there is no prediction, so that n is too
+            for position, term in enumerate((one, a, b, a * a, b * b, a * b)):
+                moments[row, position] += term
     return moments
 
 
 def accuracy_of(moments: np.ndarray) -> Accuracy:
-    """From proteins × splits × comparisons × moments, which are NaN where nothing was fitted."""
-    each, together = _scores(moments), _scores(np.nansum(moments, axis=1))
-    n_fitted, n_scored = (np.count_nonzero(~np.isnan(it), axis=1) for it in (moments[..., 0], each[0]))
-    pooled = 2 * n_scored < n_fitted
-    pearson, r2 = np.where(pooled, together, np.nansum(each, axis=2) / np.where(n_scored > 0, n_scored, np.nan))
-    return Accuracy(pearson, r2, np.where(pooled, n_fitted, n_scored), pooled)
+    """Average the scores over splits. `moments` is proteins × splits × comparisons × moments, and NaN without a fit."""
+    pearson_by_split, r2_by_split = _pearson_and_r2(moments)
+    pooled_pearson, pooled_r2 = _pearson_and_r2(np.nansum(moments, axis=1))
+
+    n_test = moments[..., 0]
+    n_fitted = np.count_nonzero(~np.isnan(n_test), axis=1)
+    n_scored = np.count_nonzero(~np.isnan(pearson_by_split), axis=1)
+    is_pooled = 2 * n_scored < n_fitted
+
+    divisor = np.where(n_scored > 0, n_scored, np.nan)
+    mean_pearson = np.nansum(pearson_by_split, axis=1) / divisor
+    mean_r2 = np.nansum(r2_by_split, axis=1) / divisor
+    return Accuracy(
+        pearson=np.where(is_pooled, pooled_pearson, mean_pearson),
+        r2=np.where(is_pooled, pooled_r2, mean_r2),
+        n_scored=np.where(is_pooled, n_fitted, n_scored),
+        pooled=is_pooled,
+    )
 
 
-def _scores(moments: np.ndarray) -> np.ndarray:
-    n, a, b, aa, bb, ab = np.moveaxis(moments, -1, 0)
+def _pearson_and_r2(moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Compute the r and R² of `score` from the moments along the last axis."""
+    n, sum_a, sum_b, sum_aa, sum_bb, sum_ab = np.moveaxis(moments, -1, 0)
     with np.errstate(divide="ignore", invalid="ignore"):
-        spread_a, spread_b = aa - a * a / n, bb - b * b / n
-        pearson = np.where(spread_a > 1e-12 * aa, (ab - a * b / n) / np.sqrt(spread_a * spread_b), 0)
-        r2 = 1 - (aa - 2 * ab + bb) / spread_b
-    return np.where((n >= MIN_TEST) & (spread_b > 1e-12 * bb), [pearson, r2], np.nan)
+        spread_a = sum_aa - sum_a * sum_a / n
+        spread_b = sum_bb - sum_b * sum_b / n
+        cross_product = sum_ab - sum_a * sum_b / n
+        pearson = cross_product / np.sqrt(spread_a * spread_b)
+        squared_error = sum_aa - 2 * sum_ab + sum_bb
+        r2 = 1 - squared_error / spread_b
+
+    prediction_varies = spread_a > _ROUNDING * sum_aa
+    protein_varies = spread_b > _ROUNDING * sum_bb
+    pearson = np.where(prediction_varies, pearson, 0)
+    can_score = (n >= MIN_TEST) & protein_varies
+    return np.where(can_score, pearson, np.nan), np.where(can_score, r2, np.nan)

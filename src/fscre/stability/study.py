@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,11 +20,13 @@ from fscre.core.settings import FitSettings, StabilitySettings
 from fscre.core.tables import table
 from fscre.methods.fitting import MOST_COMPETING
 from fscre.methods.layers.inputs import Inputs
+from fscre.methods.warm_up import compile_kernels
 from fscre.stability.evaluation import evaluate_split
 from fscre.stability.splits import Split, draw_splits
-from fscre.stability.tally import Tally
-from fscre.stability.tasks import Batch, background_kind, batches_of, samples_of
+from fscre.stability.tally import Tallied, Tally
+from fscre.stability.tasks import Batch, Result, background_kind, batches_of, samples_of
 
+# At this R², a model's squared error is twice that of the test samples' own mean.
 _FAR_BELOW_THE_MEAN = -1.0
 
 
@@ -52,83 +56,143 @@ def run_stability(
     execution: Execution,
     inputs: Inputs | None = None,
 ) -> tuple[Stability, int]:
-    """The results for the proteins at the given positions, and the number of splits."""
-    if settings.contamination == "targeted" and fit.max_train is None:
-        fit = replace(fit, max_train=METHODS["adaptive"].max_train)  # that attack works on dense rows
+    """Fit and score the proteins at the given positions on many splits. Return the tables and the number of splits.
+
+    `own` has the positions of each protein's own transcripts, and `inputs` any further layers and reference.
+    """
+    fit = _suited_to_contamination(fit, settings)
     splits = draw_splits(cohort.rna.samples, cohort.groups, splitter, fit, settings)
-    _warn_of_subsampling(splits[0], len(cohort.obs))
-    samples = samples_of(cohort, background_kind(cohort, fit, settings), inputs)
-    if fit.chosen_method.has_background and len(splits[0].rows(np.ones(len(cohort.obs), bool)).train) > MOST_COMPETING:
-        logger.info(f"The model learns from all training samples, and its genes compete on {MOST_COMPETING:,} of them.")
-    parts = batches_of(len(proteins), fit, settings.n_permutations, len(splits))
-    batches = [Batch(cohort, samples, proteins[part], own[part], fit, settings, inputs) for part in parts]
-    tasks = (batch.task(number, split) for batch in batches for number, split in enumerate(splits, start=1))
-    results = execution.run(evaluate_split, tasks, len(batches) * len(splits), fit.method, in_threads=samples.is_shared)
+    _report_subsampling(splits[0], len(cohort.obs), fit)
 
-    tables, passed, held_out, plain = [], [], [], []
-    with progress_of("Splits", len(proteins) * len(splits), "fits", show=execution.progress) as advance:
-        for index, result in enumerate(results):
-            if index % len(splits) == 0:
-                tally = Tally(batches[index // len(splits)])
-            tally.add(result)
-            advance(len(tally.batch.names))
-            if (index + 1) % len(splits) == 0:
-                tables.append(tally.tables())
-                passed.append(tally.passed)
-                held_out.append(tally.held_out().astype(np.float32))
-                plain += [] if tally.plain is None else [tally.plain]
+    batches = _make_batches(cohort, proteins, own, fit, settings, inputs, n_splits=len(splits))
+    results = _evaluate(batches, splits, fit, execution)
+    tallied = _tally(batches, results, n_splits=len(splits), show_progress=execution.progress)
+    stability = _join(cohort, batches, tallied)
 
-    stability = Stability(
-        **{name: stack_tables([part[name] for part in tables]) for name in tables[0]},
-        genes=stack_tables([pd.DataFrame({"gene": cohort.rna.genes, "symbol": cohort.rna.symbols})]),
-        samples=stack_tables([pd.DataFrame({"sample": cohort.rna.samples})]),
-        passed=np.concatenate(passed),
-        observed=np.concatenate([batch.observed for batch in batches], dtype=np.float32),
-        held_out=np.concatenate(held_out),
-        plain_held_out=np.concatenate(plain) if plain else None,
-    )
+    warn_of_skipped(stability.summary, "result")
     _warn_of_lost_splits(stability.summary, len(splits))
-    if cohort.groups is not None:
-        _explain_groups(stability.summary, len(np.unique(cohort.groups)))
+    _explain_groups(stability.summary, cohort.groups)
     return stability, len(splits)
 
 
-def _explain_groups(summary: pd.DataFrame, n_groups: int) -> None:
-    """Users of scanpy expect `groupby` to give a result for each group."""
-    meaning = (
-        f"groupby holds out whole groups, of {n_groups:,}, so accuracy is for groups that the model never saw. "
-        "To study each group, use by (--by); to adjust for the groups, use covariates (--covariate)."
+def _suited_to_contamination(fit: FitSettings, settings: StabilitySettings) -> FitSettings:
+    """Cap the training samples under targeted contamination, which works on dense rows."""
+    if settings.contamination == "targeted" and fit.max_train is None:
+        return replace(fit, max_train=METHODS["adaptive"].max_train)
+    return fit
+
+
+def _make_batches(
+    cohort: Cohort,
+    proteins: np.ndarray,
+    own: list[np.ndarray],
+    fit: FitSettings,
+    settings: StabilitySettings,
+    inputs: Inputs | None,
+    *,
+    n_splits: int,
+) -> list[Batch]:
+    """Deal the proteins into batches. Those of one batch share the cleaning and the kernels of each split."""
+    samples = samples_of(cohort, background_kind(cohort, fit, settings), inputs)
+    parts = batches_of(len(proteins), fit, settings.n_permutations, n_splits)
+    return [Batch(cohort, samples, proteins[part], own[part], fit, settings, inputs) for part in parts]
+
+
+def _evaluate(batches: list[Batch], splits: list[Split], fit: FitSettings, execution: Execution) -> Iterator[Result]:
+    """Fit and score each batch on each split. The results come batch by batch."""
+    tasks = (batch.task(number, split) for batch in batches for number, split in enumerate(splits, start=1))
+    return execution.run(
+        evaluate_split,
+        tasks,
+        n_tasks=len(batches) * len(splits),
+        in_threads=batches[0].samples.is_shared,
+        warm_up=partial(compile_kernels, fit.method),
     )
-    if len(failed := summary[summary["r2"] < _FAR_BELOW_THE_MEAN]):
-        name, r2 = failed.iloc[0][["protein", "r2"]]
-        warn(f"Levels do not carry over to new groups: {name!r} has R² = {r2:.1f}, whatever its correlation. {meaning}")
-    else:
-        logger.info(meaning)
+
+
+def _tally(batches: list[Batch], results: Iterator[Result], *, n_splits: int, show_progress: bool) -> list[Tallied]:
+    """Sum up each batch as soon as its last split is in, so that only one batch's results are held at a time."""
+    n_fits = n_splits * sum(len(batch.names) for batch in batches)
+    tallied = []
+    with progress_of("Splits", n_fits, "fits", show=show_progress) as advance:
+        for position, result in enumerate(results):
+            batch, split = divmod(position, n_splits)
+            if split == 0:
+                tally = Tally(batches[batch])
+            tally.add(result)
+            advance(len(tally.batch.names))
+            if split == n_splits - 1:
+                tallied.append(tally.finish())
+    return tallied
+
+
+def _join(cohort: Cohort, batches: list[Batch], tallied: list[Tallied]) -> Stability:
+    """Stack the batches' tables."""
+    genes = pd.DataFrame({"gene": cohort.rna.genes, "symbol": cohort.rna.symbols})
+    samples = pd.DataFrame({"sample": cohort.rna.samples})
+    rna_only = [part.rna_only_held_out for part in tallied if part.rna_only_held_out is not None]
+    return Stability(
+        summary=stack_tables([part.summary for part in tallied]),
+        metrics=stack_tables([part.metrics for part in tallied]),
+        selection=stack_tables([part.selection for part in tallied]),
+        pairs=stack_tables([part.pairs for part in tallied]),
+        genes=stack_tables([genes]),
+        samples=stack_tables([samples]),
+        passed=np.concatenate([part.passed for part in tallied]),
+        observed=np.concatenate([batch.observed for batch in batches], dtype=np.float32),
+        held_out=np.concatenate([part.held_out for part in tallied]),
+        plain_held_out=np.concatenate(rna_only) if rna_only else None,
+    )
+
+
+def _report_subsampling(split: Split, n_samples: int, fit: FitSettings) -> None:
+    """Say where a split, or the competition within it, uses fewer samples than it could."""
+    everyone = np.ones(n_samples, dtype=bool)
+    used = split.rows(everyone)
+    available = replace(split, max_train=n_samples, max_test=n_samples).rows(everyone)
+    _warn_if_capped("train", len(used.train), len(available.train))
+    _warn_if_capped("test", len(used.test), len(available.test))
+    if fit.chosen_method.has_background and len(used.train) > MOST_COMPETING:
+        logger.info(f"The model learns from all training samples, and its genes compete on {MOST_COMPETING:,} of them.")
+
+
+def _warn_if_capped(role: str, n_used: int, n_available: int) -> None:
+    if n_used < n_available:
+        warn(
+            f"Each split uses a random {n_used:,} of its about {n_available:,} {role} samples. "
+            f"Raise max_{role} (--max-{role}) to use more."
+        )
 
 
 def warn_of_skipped(proteins: pd.DataFrame, what: str) -> None:
+    """Warn of the proteins whose `status` says that they got no `what`."""
     skipped = proteins[proteins["status"] != "ok"]
     if len(skipped):
         name, reason = skipped.iloc[0][["protein", "status"]]
         warn(f"{len(skipped):,} of {len(proteins):,} proteins got no {what}; `status` says why. {name!r}: {reason}.")
 
 
-def _warn_of_subsampling(split: Split, n_samples: int) -> None:
-    everyone = np.ones(n_samples, dtype=bool)
-    rows, uncapped = split.rows(everyone), replace(split, max_train=n_samples, max_test=n_samples)
-    for used, available, role in zip(rows[:2], uncapped.rows(everyone)[:2], ("train", "test"), strict=True):
-        if len(used) < len(available):
-            warn(
-                f"Each split uses a random {len(used):,} of its about {len(available):,} {role} samples. "
-                f"Raise max_{role} (--max-{role}) to use more."
-            )
-
-
 def _warn_of_lost_splits(summary: pd.DataFrame, n_splits: int) -> None:
-    warn_of_skipped(summary, "result")
-    partial = summary[summary["n_splits"].between(1, n_splits - 1)]
-    if len(partial):
+    incomplete = summary[summary["n_splits"].between(1, n_splits - 1)]
+    if len(incomplete):
         warn(
-            f"{len(partial):,} proteins, such as {partial['protein'].iloc[0]!r}, had too few samples or distinct "
+            f"{len(incomplete):,} proteins, such as {incomplete['protein'].iloc[0]!r}, had too few samples or distinct "
             "values in some splits. Their figures come from the others, which `n_splits` counts."
         )
+
+
+def _explain_groups(summary: pd.DataFrame, groups: np.ndarray | None) -> None:
+    """Say what `groupby` means here, since users of scanpy expect it to give a result for each group."""
+    if groups is None:
+        return
+    n_groups = len(np.unique(groups))
+    meaning = (
+        f"groupby holds out whole groups, of {n_groups:,}, so accuracy is for groups that the model never saw. "
+        "To study each group, use by (--by); to adjust for the groups, use covariates (--covariate)."
+    )
+    failed = summary[summary["r2"] < _FAR_BELOW_THE_MEAN]
+    if len(failed):
+        name, r2 = failed.iloc[0][["protein", "r2"]]
+        warn(f"Levels do not carry over to new groups: {name!r} has R² = {r2:.1f}, whatever its correlation. {meaning}")
+    else:
+        logger.info(meaning)

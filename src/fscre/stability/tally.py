@@ -2,150 +2,294 @@
 
 from __future__ import annotations
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from fscre.core.settings import CHANCE_LEVEL
 from fscre.lmm.covariates import Adjustment
-from fscre.model.intervals import HALF_WIDTHS
 from fscre.stability.evaluation import SCORES
 from fscre.stability.frequencies import gene_tables
 from fscre.stability.scoring import COMPARISONS, Accuracy, accuracy_of
-from fscre.stability.significance import chance_pvalue, design_effect, interval_half_widths
+from fscre.stability.significance import HALF_WIDTHS, chance_pvalue, design_effect, interval_half_widths
 from fscre.stability.tasks import Batch, Result
 
+# The columns that say what each kind of term adds to the held-out R².
 PARTS = ("r2_covariates", "r2_own_transcript", "r2_background", "r2_genes")
-_AT = {name: place - len(COMPARISONS) for place, name in enumerate(COMPARISONS)}
+_METHOD = "fscre"  # its name beside the baselines'
+
+
+class Tallied(NamedTuple):
+    """One batch's share of the fields of `Stability`."""
+
+    summary: pd.DataFrame
+    metrics: pd.DataFrame
+    selection: pd.DataFrame
+    pairs: pd.DataFrame
+    passed: np.ndarray
+    held_out: np.ndarray
+    rna_only_held_out: np.ndarray | None
 
 
 class Tally:
-    """Takes in one split at a time, and keeps per split only its scores and the few genes that it chose."""
+    """Takes in one split at a time, and keeps of each only its scores and the few genes that it selected."""
 
     def __init__(self, batch: Batch) -> None:
         assert batch.stability is not None
-        self.batch, self.settings = batch, batch.stability
-        self.reasons = np.full(len(batch.names), "", dtype=object)
-        self.passed = np.zeros((len(batch.names), -(-len(batch.cohort.rna.genes) // 8)), dtype=np.uint8)
-        self._total, self._times = np.zeros(batch.observed.shape), np.zeros(batch.observed.shape, dtype=np.int32)
+        self.batch = batch
+        self.settings = batch.stability
+        self.models = [_METHOD, *self.settings.baselines]
+        self.sources = batch.inputs.names if batch.inputs else []
+        self.layers = [layer.name for layer in batch.inputs.layers] if batch.inputs else []
+
+        n_proteins = len(batch.names)
+        n_gene_bytes = math.ceil(len(batch.cohort.rna.genes) / 8)
+        self._reasons = np.full(n_proteins, "", dtype=object)
+        self._passed = np.zeros((n_proteins, n_gene_bytes), dtype=np.uint8)
+
+        # Proteins × samples.
+        shape = batch.observed.shape
+        self._prediction_sum = np.zeros(shape)
+        self._times_held_out = np.zeros(shape, dtype=np.int32)
         # One error per sample, from one model, as a new sample would get; a mean over splits would be too small.
-        self._error = np.full(batch.observed.shape, np.nan)
-        has_plain = batch.samples.needs_plain_model
-        self.plain = np.full(batch.observed.shape, np.nan, dtype=np.float32) if has_plain else None
-        self._splits: dict[str, list[np.ndarray]] = {name: [] for name in ("scores", "moments", "n_test", "selected")}
+        self._first_error = np.full(shape, np.nan)
+        self._first_rna_only: np.ndarray | None = None
+        if batch.samples.needs_plain_model:
+            self._first_rna_only = np.full(shape, np.nan, dtype=np.float32)
+
+        # An entry for each split.
+        self._scores: list[np.ndarray] = []
+        self._moments: list[np.ndarray] = []
+        self._n_test: list[np.ndarray] = []
+        self._selected: list[np.ndarray] = []
         self._held_out_groups: list[list[str]] = []
 
     def add(self, result: Result) -> None:
-        self.reasons = np.where(result["reasons"] != "", result["reasons"], self.reasons)
-        self.passed |= result["passed"]
-        rows, predicted = result["test_rows"], result["predicted"]
-        self._total[:, rows] += np.nan_to_num(predicted)
-        self._times[:, rows] += ~np.isnan(predicted)
-        earlier = self._error[:, rows]
-        self._error[:, rows] = np.where(np.isnan(earlier), np.abs(predicted - self.batch.observed[:, rows]), earlier)
-        if self.plain is not None:  # the first prediction of each sample by the model without covariates and layers
-            self.plain[:, rows] = np.where(
-                np.isnan(self.plain[:, rows]), result["plain_predicted"], self.plain[:, rows]
-            )
-        for name, parts in self._splits.items():
-            parts.append(result[name])
-        if (groups := self.batch.cohort.groups) is not None:
-            names, group = np.unique(groups[rows], return_inverse=True)
-            self._held_out_groups.append([";".join(names[np.unique(group[it])]) for it in ~np.isnan(predicted)])
+        """Take in the result of the next split."""
+        has_failed = result["reasons"] != ""
+        self._reasons = np.where(has_failed, result["reasons"], self._reasons)
+        self._passed |= result["passed"]
 
-    def held_out(self) -> np.ndarray:
-        """Proteins × samples: the mean prediction over the splits that held the sample out."""
-        return np.divide(self._total, self._times, out=np.full_like(self._total, np.nan), where=self._times > 0)
+        rows = result["test_rows"]
+        predicted = result["predicted"]
+        is_predicted = ~np.isnan(predicted)
+        self._prediction_sum[:, rows] += np.nan_to_num(predicted)
+        self._times_held_out[:, rows] += is_predicted
+        _fill_gaps(self._first_error, rows, np.abs(predicted - self.batch.observed[:, rows]))
+        if self._first_rna_only is not None:
+            _fill_gaps(self._first_rna_only, rows, result["plain_predicted"])
 
-    def tables(self) -> dict[str, pd.DataFrame]:
-        scores, moments, n_test = (np.stack(self._splits[name], axis=1) for name in ("scores", "moments", "n_test"))
-        fitted = ~np.isnan(scores[..., SCORES.index("mspe")])
-        target, split, model = np.nonzero(fitted)
-        measures = dict(zip(SCORES, scores[fitted].T, strict=True))
+        self._scores.append(result["scores"])
+        self._moments.append(result["moments"])
+        self._n_test.append(result["n_test"])
+        self._selected.append(result["selected"])
+        groups = self.batch.cohort.groups
+        if groups is not None:
+            self._held_out_groups.append(_listed_groups(groups[rows], is_predicted))
+
+    def finish(self) -> Tallied:
+        """Make the tables, once all splits are in."""
+        scores = np.stack(self._scores, axis=1)  # proteins × splits × models × scores
+        is_fitted = ~np.isnan(scores[..., SCORES.index("mspe")])
+        n_splits = is_fitted[:, :, self.models.index(_METHOD)].sum(axis=1)
+
+        metrics = self._metrics(scores, is_fitted)
+        summary = self._summary(metrics, n_splits)
+        genes = gene_tables(self.batch, self._selected, n_splits, self.settings.n_permutations)
+        if self.settings.n_permutations:
+            summary["null_frequency"] = genes.null_frequency
+
+        return Tallied(
+            summary=summary,
+            metrics=metrics,
+            selection=genes.selection,
+            pairs=genes.pairs,
+            passed=self._passed,
+            held_out=self._mean_predictions(),
+            rna_only_held_out=self._first_rna_only,
+        )
+
+    def _mean_predictions(self) -> np.ndarray:
+        """Return proteins × samples: the mean prediction over the splits that held the sample out."""
+        means = np.full_like(self._prediction_sum, np.nan)
+        np.divide(self._prediction_sum, self._times_held_out, out=means, where=self._times_held_out > 0)
+        return means.astype(np.float32)
+
+    def _metrics(self, scores: np.ndarray, is_fitted: np.ndarray) -> pd.DataFrame:
+        """Return a row of scores for each protein, split and model that could be fitted."""
+        protein, split, model = np.nonzero(is_fitted)
+        score = dict(zip(SCORES, scores[is_fitted].T, strict=True))
         metrics = pd.DataFrame(
             {
-                "protein": self.batch.names[target],
+                "protein": self.batch.names[protein],
                 "split": split + 1,
-                "model": np.array(["fscre", *self.settings.baselines], dtype=object)[model],
-                "n_train": measures.pop("n_train"),
-                "n_test": n_test[target, split],
-                **measures,
+                "model": np.array(self.models, dtype=object)[model],
+                "n_train": score["n_train"].astype(int),
+                "n_test": np.stack(self._n_test)[split, protein],
+                "pearson": score["pearson"],
+                "r2": score["r2"],
+                "mspe": score["mspe"],
+                "n_genes": score["n_genes"].astype(int),
             }
-        ).astype({"n_genes": int, "n_train": int})
+        )
         if self._held_out_groups:
-            metrics["held_out_groups"] = np.array(self._held_out_groups, dtype=object)[split, target]
-        n_splits, n_permutations = fitted[:, :, 0].sum(axis=1), self.settings.n_permutations
-        selection, pairs, null_frequency = gene_tables(self.batch, self._splits["selected"], n_splits, n_permutations)
-        summary = self._summary(metrics, n_splits, accuracy_of(moments))
-        if n_permutations:
-            summary["null_frequency"] = null_frequency
-        return {"summary": summary, "metrics": metrics, "selection": selection, "pairs": pairs}
+            metrics["held_out_groups"] = np.array(self._held_out_groups, dtype=object)[split, protein]
+        return metrics
 
-    def _summary(self, metrics: pd.DataFrame, n_splits: np.ndarray, accuracy: Accuracy) -> pd.DataFrame:
-        names, genes = self.batch.names, self.batch.cohort.rna.genes
-        models = ["fscre", *self.settings.baselines]
-        by_protein = [metrics[metrics["model"] == name].groupby("protein", sort=False) for name in models]
+    def _accuracies(self) -> _Accuracies:
+        """Average the splits' moments, and name them in the order in which `evaluate_split` stacks them."""
+        accuracy = accuracy_of(np.stack(self._moments, axis=1))
+        columns = (Accuracy(*fields) for fields in zip(*(field.T for field in accuracy), strict=True))
+        return _Accuracies(
+            of_model={name: next(columns) for name in self.models},
+            before_source={name: next(columns) for name in self.sources},
+            of_matched_feature={name: next(columns) for name in self.layers},
+            of_comparison={name: next(columns) for name in COMPARISONS},
+        )
 
-        def mean(model: int, name: str) -> np.ndarray:
-            means = by_protein[model][name].mean().reindex(names).to_numpy()
-            if name not in accuracy._fields:
-                return means
-            return np.where(accuracy.pooled[:, model], getattr(accuracy, name)[:, model], means)
+    def _summary(self, metrics: pd.DataFrame, n_splits: np.ndarray) -> pd.DataFrame:
+        """Return a row for each protein."""
+        batch = self.batch
+        accuracies = self._accuracies()
+        method = _OverSplits(metrics, _METHOD, batch.names, accuracies.of_model[_METHOD])
+        pearson = method.mean_pearson()
+        r2 = method.mean_r2()
+
+        has_covariates = batch.samples.covariates is not None
+        partial_pearson = accuracies.of_comparison["partial"].pearson if has_covariates else pearson
+        pvalues = [
+            self._pvalues(protein, partial_pearson[protein], n_test, accuracies.of_comparison)
+            for protein, n_test in enumerate(method.aggregate("n_test", "mean"))
+        ]
 
         summary = pd.DataFrame(
             {
-                "protein": names,
-                "status": np.where(n_splits > 0, "ok", self.reasons),
-                "n_samples": self.batch.measured.sum(axis=1),
-                **{name: mean(0, name) for name in ("pearson", "r2", "mspe")},
-                "pearson_sd": by_protein[0]["pearson"].std().reindex(names).to_numpy(),
-                "mspe_median": by_protein[0]["mspe"].median().reindex(names).to_numpy(),
+                "protein": batch.names,
+                "status": np.where(n_splits > 0, "ok", self._reasons),
+                "n_samples": batch.measured.sum(axis=1),
+                "pearson": pearson,
+                "r2": r2,
+                "mspe": method.aggregate("mspe", "mean"),
+                "pearson_sd": method.aggregate("pearson", "std"),
+                "mspe_median": method.aggregate("mspe", "median"),
                 "n_splits": n_splits,
+                "pvalue": [pvalue.of_rna for pvalue in pvalues],
             }
         )
-        has_covariates = self.batch.samples.covariates is not None
-        partial = accuracy.pearson[:, _AT["partial"]] if has_covariates else summary["pearson"].to_numpy()
-        pvalues = [self._pvalues(it, partial[it], size, accuracy) for it, size in enumerate(mean(0, "n_test"))]
-        summary["pvalue"] = [rna for rna, _ in pvalues]
         summary["above_chance"] = summary["pvalue"] <= CHANCE_LEVEL
-        summary["own_transcript"] = [";".join(genes[own]) for own in self.batch.own]
-        for model, baseline in enumerate(self.settings.baselines, start=1):
-            summary[f"{baseline}_pearson"] = mean(model, "pearson")
-        summary["partial_pearson"] = partial
+        summary["own_transcript"] = [";".join(batch.cohort.rna.genes[own]) for own in batch.own]
+        for name in self.settings.baselines:
+            baseline = _OverSplits(metrics, name, batch.names, accuracies.of_model[name])
+            summary[f"{name}_pearson"] = baseline.mean_pearson()
+        summary["partial_pearson"] = partial_pearson
         if has_covariates:
-            summary["covariates_pvalue"] = [covariates for _, covariates in pvalues]
-        sources = self.batch.inputs.names if self.batch.inputs else []
-        summary[[*PARTS, *(f"r2_{it}" for it in sources)]] = self._parts(accuracy, summary["r2"].to_numpy(), sources)
-        for at, layer in enumerate(self.batch.inputs.layers if self.batch.inputs else (), len(models) + len(sources)):
-            summary[f"matched_r2_{layer.name}"] = accuracy.r2[:, at] - summary["r2_covariates"]
-        summary[HALF_WIDTHS] = [interval_half_widths(errors[~np.isnan(errors)]) for errors in self._error]
+            summary["covariates_pvalue"] = [pvalue.of_covariates for pvalue in pvalues]
+
+        part_columns = [*PARTS, *(f"r2_{source}" for source in self.sources)]
+        summary[part_columns] = self._parts(accuracies, r2)
+        for layer, matched in accuracies.of_matched_feature.items():
+            summary[f"matched_r2_{layer}"] = matched.r2 - summary["r2_covariates"]
+
+        summary[HALF_WIDTHS] = [interval_half_widths(errors[~np.isnan(errors)]) for errors in self._first_error]
         return summary
 
-    def _parts(self, accuracy: Accuracy, r2: np.ndarray, sources: list[str]) -> np.ndarray:
-        """What each further kind of term adds, so that they sum to `r2`. A kind that a protein lacks adds nothing."""
-        before_sources = accuracy.r2[:, 1 + len(self.settings.baselines) :][:, : len(sources)]
-        nested = np.column_stack([0 * r2, accuracy.r2[:, _AT["covariates"] : _AT["partial"]], before_sources, r2])
-        parts = np.diff(pd.DataFrame(nested).ffill(axis=1).to_numpy())
+    def _parts(self, accuracies: _Accuracies, r2: np.ndarray) -> np.ndarray:
+        """Return what each of `PARTS` and then each further source adds, so that they sum to `r2`."""
+        ever_larger_models = [
+            np.zeros(len(r2)),
+            accuracies.of_comparison["covariates"].r2,
+            accuracies.of_comparison["own_transcript"].r2,
+            accuracies.of_comparison["background"].r2,
+            *(before.r2 for before in accuracies.before_source.values()),
+            r2,
+        ]
+        # A kind of term that a protein lacks leaves the R² where it was, and so adds nothing.
+        nested = pd.DataFrame(np.column_stack(ever_larger_models)).ffill(axis=1)
+        parts = np.diff(nested.to_numpy())
         if not self.batch.fit.chosen_method.has_background:
             parts[:, PARTS.index("r2_background")] = np.nan
-        return np.where(np.isnan(r2)[:, None], np.nan, parts)
+        parts[np.isnan(r2)] = np.nan
+        return parts
 
-    def _pvalues(self, target: int, partial: float, n_test: float, accuracy: Accuracy) -> tuple[float, float]:
-        """Of what RNA predicts beyond the covariates, and of what those predict."""
-        covariates, groups = self.batch.samples.covariates, self.batch.samples.groups
-        measured, pearson, n_scored = self.batch.measured[target], accuracy.pearson[target], accuracy.n_scored[target]
-        if np.isnan(partial):
-            return np.nan, np.nan
-        y, inflations, n_groups = self.batch.observed[target, measured], [1.0, 1.0], int(measured.sum())
-        if groups is not None:
-            left = y if covariates is None else Adjustment(covariates.rows(measured), y).residuals(y)
-            inflations = [design_effect(it, groups[measured]) for it in (left, y)]
-            n_groups = len(np.unique(groups[measured]))
-        of_rna, of_covariates = (
-            chance_pvalue(r, n_test / inflation, max(n_scored[_AT["partial"]], 1), len(y) / inflation)
-            for r, inflation in zip((partial, pearson[_AT["covariates"]]), inflations, strict=True)
-        )
-        # Few groups can show nothing by their differences, but may by the samples within each. Either will do.
-        if n_groups < len(y) and not np.isnan(within := pearson[_AT["within_groups"]]):
-            free = 1 - n_groups / len(y)
-            of_rna = min(2 * of_rna, 2 * chance_pvalue(within, n_test * free, n_scored[-1], len(y) * free), 1)
-        return of_rna, of_covariates
+    def _pvalues(self, protein: int, partial_pearson: float, n_test: float, compared: dict[str, Accuracy]) -> _PValues:
+        """Test one protein's held-out correlations against chance."""
+        if np.isnan(partial_pearson):
+            return _PValues(np.nan, np.nan)
+
+        measured = self.batch.measured[protein]
+        y = self.batch.observed[protein, measured]
+        n_splits = max(compared["partial"].n_scored[protein], 1)
+        covariates_pearson = compared["covariates"].pearson[protein]
+
+        def pvalue(pearson: float, inflation: float = 1.0) -> float:
+            return chance_pvalue(pearson, n_test / inflation, n_splits, len(y) / inflation)
+
+        if self.batch.samples.groups is None:
+            return _PValues(of_rna=pvalue(partial_pearson), of_covariates=pvalue(covariates_pearson))
+
+        # Samples of one group are alike, and so count as fewer.
+        groups = self.batch.samples.groups[measured]
+        covariates = self.batch.samples.covariates
+        adjusted = y if covariates is None else Adjustment(covariates.rows(measured), y).residuals(y)
+        of_rna = pvalue(partial_pearson, design_effect(adjusted, groups))
+        of_covariates = pvalue(covariates_pearson, design_effect(y, groups))
+
+        # Few groups can show nothing by their differences, but may by the samples within each. Either will do, so
+        # the smaller p-value is doubled.
+        within = compared["within_groups"]
+        free_share = 1 - len(np.unique(groups)) / len(y)  # each group's mean takes one degree of freedom
+        if free_share > 0 and not np.isnan(within.pearson[protein]):
+            within_groups = chance_pvalue(
+                within.pearson[protein],
+                n_test=n_test * free_share,
+                n_splits=within.n_scored[protein],
+                n_samples=len(y) * free_share,
+            )
+            of_rna = min(2 * of_rna, 2 * within_groups, 1)
+        return _PValues(of_rna, of_covariates)
+
+
+class _Accuracies(NamedTuple):
+    """The accuracy of all that is scored, by name. Each array has an entry for each protein."""
+
+    of_model: dict[str, Accuracy]  # the method and the baselines
+    before_source: dict[str, Accuracy]  # the method before it adds a further layer or a reference
+    of_matched_feature: dict[str, Accuracy]  # the protein's own feature in a further layer
+    of_comparison: dict[str, Accuracy]  # each of `COMPARISONS`
+
+
+class _PValues(NamedTuple):
+    of_rna: float  # beyond the covariates
+    of_covariates: float
+
+
+class _OverSplits:
+    """One model's scores, summed up over the splits for each protein."""
+
+    def __init__(self, metrics: pd.DataFrame, model: str, proteins: pd.Index, accuracy: Accuracy) -> None:
+        self._by_protein = metrics[metrics["model"] == model].groupby("protein", sort=False)
+        self._proteins = proteins
+        self._accuracy = accuracy
+
+    def aggregate(self, score: str, statistic: str) -> np.ndarray:
+        return self._by_protein[score].agg(statistic).reindex(self._proteins).to_numpy()
+
+    def mean_pearson(self) -> np.ndarray:
+        return np.where(self._accuracy.pooled, self._accuracy.pearson, self.aggregate("pearson", "mean"))
+
+    def mean_r2(self) -> np.ndarray:
+        return np.where(self._accuracy.pooled, self._accuracy.r2, self.aggregate("r2", "mean"))
+
+
+def _fill_gaps(matrix: np.ndarray, samples: np.ndarray, values: np.ndarray) -> None:
+    """Write `values` into the columns of these samples, but only where the matrix has no value yet."""
+    earlier = matrix[:, samples]
+    matrix[:, samples] = np.where(np.isnan(earlier), values, earlier)
+
+
+def _listed_groups(groups: np.ndarray, is_predicted: np.ndarray) -> list[str]:
+    """List for each protein the groups of the test samples that were predicted."""
+    names, group = np.unique(groups, return_inverse=True)
+    return [";".join(names[np.unique(group[samples])]) for samples in is_predicted]

@@ -1,6 +1,8 @@
-"""What is said of each protein once all are known: its q-value, what explains it, and the controls' floor."""
+"""What is said of each protein once all are known: its q-value, and the verdict on what explains it."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,26 +15,59 @@ from fscre.methods.layers.inputs import REFERENCE
 from fscre.stability.significance import chance_pvalue
 from fscre.stability.tally import PARTS
 
-NOTHING, COVARIATES, UNSPECIFIC, OWN_TRANSCRIPT, BROAD_EXPRESSION, SPECIFIC_GENES, FURTHER_LAYERS = VERDICTS = (
-    "nothing",
-    "covariates",
-    "unspecific",
-    "own transcript",
-    "broad expression",
-    "specific genes",
-    "further layers",
-)
+# The verdicts, as the column `explained_by` has them.
+NOTHING = "nothing"
+COVARIATES = "covariates"
+UNSPECIFIC = "unspecific"
+OWN_TRANSCRIPT = "own transcript"
+BROAD_EXPRESSION = "broad expression"
+SPECIFIC_GENES = "specific genes"
+FURTHER_LAYERS = "further layers"
+
+
+class Wording(NamedTuple):
+    """How plots, the report and the command line put a verdict to a reader."""
+
+    label: str
+    meaning: str
+
+
+# In the order in which verdicts are shown.
+WORDING = {
+    SPECIFIC_GENES: Wording(
+        "Specific genes", "A gene passes its test, and adds to the transcript and broad expression."
+    ),
+    OWN_TRANSCRIPT: Wording("Own transcript", "Its transcript tells most of what RNA can."),
+    BROAD_EXPRESSION: Wording("Broad expression", "Many genes each tell a little, as with a subtype or a cell type."),
+    FURTHER_LAYERS: Wording("Further layers", "Other layers, such as copy number, add more than RNA does."),
+    UNSPECIFIC: Wording("Unspecific", "RNA predicts mostly its background binding, as for a control."),
+    COVARIATES: Wording("Covariates", "The covariates predict it, and RNA adds nothing."),
+    NOTHING: Wording("Not detected", "It is not predicted better than chance. A larger cohort might tell more."),
+}
+
 # In many cells some gene passes for nearly any antibody. That is the verdict only if genes add this share of RNA's R².
 LEAST_GENE_SHARE = 0.1
-_LEAST_UNTESTED_GAIN = 0.03  # in R², for a warning that the gene tests are missing
-# A cell's background is measured with noise, so an antibody that is only background keeps up to this share of its r.
+# A cell's antibody background is measured with noise, so an antibody that is nothing else keeps this share of its r.
 LEAST_SPECIFIC_SHARE = 0.65
-LEAST_LAYER_GAIN = 0.01  # in R², or a layer that adds nothing would win wherever RNA adds nothing either
-_HARD_TO_REACH = 0.6  # a held-out correlation
+# In R². Without it, a layer that adds nothing would win wherever RNA adds nothing either.
+LEAST_LAYER_GAIN = 0.01
+# In R². Genes that add less are not worth a warning that the gene tests are missing.
+_LEAST_UNTESTED_GAIN = 0.03
+# Few proteins reach this held-out correlation, so a study that cannot tell it from chance will detect little.
+_HARD_TO_REACH = 0.6
+
+
+def verdict_label(verdict: str) -> str:
+    """Return a stored verdict as a reader is shown it within a sentence."""
+    return WORDING[verdict].label.lower() if verdict in WORDING else verdict
 
 
 def warn_of_low_power(n_samples: int, metrics: pd.DataFrame, n_splits: int) -> None:
-    if len(metrics) and chance_pvalue(_HARD_TO_REACH, metrics["n_test"].max(), n_splits, n_samples) > CHANCE_LEVEL:
+    """Warn if the study is too small to tell even a high correlation from chance."""
+    if metrics.empty:
+        return
+    pvalue = chance_pvalue(_HARD_TO_REACH, metrics["n_test"].max(), n_splits, n_samples)
+    if pvalue > CHANCE_LEVEL:
         warn(
             f"With {n_samples} samples and {count(n_splits, 'split')}, even a held-out correlation of "
             f"{_HARD_TO_REACH} cannot be told from chance. 'Not detected' then says little about a protein."
@@ -40,62 +75,90 @@ def warn_of_low_power(n_samples: int, metrics: pd.DataFrame, n_splits: int) -> N
 
 
 def unspecific_proteins(summary: pd.DataFrame) -> np.ndarray:
-    """The controls, and the antibodies that RNA predicts mostly through their background, or no better than those."""
+    """Mark the isotype controls, and the antibodies that RNA predicts mostly through the antibody background."""
     if "specific_pearson" not in summary:
         return np.zeros(len(summary), dtype=bool)
-    specific, is_control = summary["specific_pearson"], summary["protein"].astype(object).map(is_isotype_control)
-    is_background = (summary["specific_pvalue"] > CHANCE_LEVEL) | (
-        specific < LEAST_SPECIFIC_SHARE * summary["partial_pearson"]
-    )
-    is_background |= specific <= summary.get("control_specific_pearson", -np.inf)
-    return ((summary["above_chance"] & is_background) | is_control).to_numpy(bool)
+
+    specific = summary["specific_pearson"]
+    is_chance = summary["specific_pvalue"] > CHANCE_LEVEL
+    is_mostly_lost = specific < LEAST_SPECIFIC_SHARE * summary["partial_pearson"]
+    is_like_a_control = specific <= summary.get("control_specific_pearson", -np.inf)
+    is_background = summary["above_chance"] & (is_chance | is_mostly_lost | is_like_a_control)
+
+    is_control = summary["protein"].astype(object).map(is_isotype_control)
+    return (is_background | is_control).to_numpy(bool)
 
 
 def with_verdicts(summary: pd.DataFrame, signals: pd.DataFrame | None) -> pd.DataFrame:
-    """`signals` has `n_signals` and the best lead's `qvalue` of each protein tested on the same data."""
+    """Return the summary with the columns that need all proteins, or the gene tests.
+
+    `signals` has `n_signals` and the best lead's `qvalue` for each protein whose genes were tested on the same data.
+    """
     from scipy.stats import false_discovery_control
 
-    tested, qvalue = summary["pvalue"].notna().to_numpy(), np.full(len(summary), np.nan)
-    if tested.any():
-        qvalue[tested] = false_discovery_control(summary["pvalue"][tested])
+    has_pvalue = summary["pvalue"].notna().to_numpy()
+    qvalue = np.full(len(summary), np.nan)
+    if has_pvalue.any():
+        qvalue[has_pvalue] = false_discovery_control(summary["pvalue"][has_pvalue])
+
     if signals is None:
         signals = pd.DataFrame(columns=["n_signals", "qvalue"], dtype=float)
-    n_signals, lead_qvalue = (signals[it].reindex(summary["protein"]).to_numpy() for it in ("n_signals", "qvalue"))
+    n_signals = signals["n_signals"].reindex(summary["protein"]).to_numpy()
+    lead_qvalue = signals["qvalue"].reindex(summary["protein"]).to_numpy()
+
     # Results of the first format have no parts, and so get no verdict.
-    verdicts = _verdicts(summary, n_signals, lead_qvalue) if PARTS[0] in summary else ""
-    summary = summary.assign(qvalue=qvalue, explained_by=np.where(tested, verdicts, ""), n_signals=n_signals)
+    has_parts = "r2_covariates" in summary
+    verdicts = _verdicts(summary, n_signals, lead_qvalue) if has_parts else ""
+    summary = summary.assign(qvalue=qvalue, explained_by=np.where(has_pvalue, verdicts, ""), n_signals=n_signals)
+    return _with_controls(summary)
+
+
+def _with_controls(summary: pd.DataFrame) -> pd.DataFrame:
+    """Mark any isotype controls, and give every row the best correlation among them."""
     is_control = summary["protein"].map(is_isotype_control).astype(bool)
-    if is_control.any():
-        floor = summary["partial_pearson" if "partial_pearson" in summary else "pearson"][is_control].max()
-        summary = summary.assign(isotype_control=is_control, control_pearson=summary.get("control_pearson", floor))
-    return summary
+    if not is_control.any():
+        return summary
+    score = "partial_pearson" if "partial_pearson" in summary else "pearson"
+    best_control = summary[score][is_control].max()
+    return summary.assign(isotype_control=is_control, control_pearson=summary.get("control_pearson", best_control))
 
 
 def _verdicts(summary: pd.DataFrame, n_signals: np.ndarray, lead_qvalue: np.ndarray) -> np.ndarray:
-    own, background, genes = (summary[part].to_numpy() for part in PARTS[1:])
+    """Give each protein the first verdict whose rule it meets."""
+    # What each part of the model adds to the held-out R². A reference counts as broad expression.
+    reference_part = f"r2_{REFERENCE}"
+    own = summary["r2_own_transcript"].to_numpy()
+    genes = summary["r2_genes"].to_numpy()
+    background = summary["r2_background"].to_numpy()
     has_background = ~np.isnan(background)
-    broad = np.where(has_background, background + summary.get(f"r2_{REFERENCE}", 0), 0)
-    layers = summary.filter(regex="^r2_").drop(columns=[*PARTS, f"r2_{REFERENCE}"], errors="ignore").sum(axis=1)
-    by_layers = layers.to_numpy() > (own + broad + genes).clip(LEAST_LAYER_GAIN)
-    gains = genes > LEAST_GENE_SHARE * (own + broad + genes).clip(0)
-    by_tests = (lead_qvalue <= FALSE_DISCOVERY_RATE) & gains
-    above_chance, unspecific = summary["above_chance"].to_numpy(), unspecific_proteins(summary)
-    untested = above_chance & ~unspecific & has_background & np.isnan(n_signals)
-    if (untested := untested & gains & (genes > _LEAST_UNTESTED_GAIN)).any():
+    broad = np.where(has_background, background + summary.get(reference_part, 0), 0)
+    rna = own + broad + genes
+    layer_parts = summary.filter(regex="^r2_").drop(columns=[*PARTS, reference_part], errors="ignore")
+    layers = layer_parts.sum(axis=1).to_numpy()
+
+    above_chance = summary["above_chance"].to_numpy()
+    is_unspecific = unspecific_proteins(summary)
+    genes_matter = genes > LEAST_GENE_SHARE * rna.clip(min=0)
+    covariates_pvalue = summary.get("covariates_pvalue", pd.Series(np.nan, summary.index))
+
+    could_have_genes = above_chance & ~is_unspecific & has_background & genes_matter
+    lacks_tests = could_have_genes & (genes > _LEAST_UNTESTED_GAIN) & np.isnan(n_signals)
+    _warn_of_missing_tests(summary["protein"][lacks_tests])
+
+    rules = {
+        COVARIATES: ~above_chance & (covariates_pvalue <= CHANCE_LEVEL),
+        NOTHING: ~above_chance,
+        UNSPECIFIC: is_unspecific,
+        FURTHER_LAYERS: layers > rna.clip(min=LEAST_LAYER_GAIN),
+        SPECIFIC_GENES: genes_matter & (lead_qvalue <= FALSE_DISCOVERY_RATE),
+        OWN_TRANSCRIPT: own > np.maximum(broad + genes, 0),
+    }
+    return np.select(list(rules.values()), list(rules), default=BROAD_EXPRESSION)
+
+
+def _warn_of_missing_tests(proteins: pd.Series) -> None:
+    if len(proteins):
         warn(
-            f"For {some(summary['protein'][untested], 3)}, a few genes improve the prediction. Only a gene test can "
+            f"For {some(proteins, 3)}, a few genes improve the prediction. Only a gene test can "
             "give the verdict 'specific genes': run fscre.tl.associate on the same data (or leave out --no-associate)."
         )
-    by_covariates = summary.get("covariates_pvalue", pd.Series(np.nan, summary.index)) <= CHANCE_LEVEL
-    return np.select(
-        [
-            ~above_chance & by_covariates,
-            ~above_chance,
-            unspecific,
-            by_layers,
-            by_tests,
-            own > np.maximum(broad + genes, 0),
-        ],
-        [COVARIATES, NOTHING, UNSPECIFIC, FURTHER_LAYERS, SPECIFIC_GENES, OWN_TRANSCRIPT],
-        BROAD_EXPRESSION,
-    )
