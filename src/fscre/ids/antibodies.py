@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 _PREFIX = re.compile(
     r"^(?:(?:prot|protein|adt|ab|anti|human|mouse|rat|(?:hu|ms|rt)+|phospho|cleaved|total|[a-d]?0\d{3})[-_:. /]+)+(?=.)"
@@ -17,7 +18,8 @@ _SUFFIX = re.compile(
     r"|p_?(?:[STY]|Ser|Thr|Tyr)\d+.*|(?:Ser|Thr|Tyr)\d+.*|P[STY]\d{2,}.*|[STY]\d{2,}[sty]?)"  # phospho-sites
     r"|(?<=[A-Za-z\d])p[STY]\d{2,}.*)+$"
 )
-_REPEAT = re.compile(r"(?<=.)[-_.]\d$")
+_REPEAT = re.compile(r"(?<=.)[-_.]\d$")  # the number that makes a repeated name unique
+_GAP = re.compile(r"[-_.:/ (]+(?=(?P<next_word>[^-_.:/ ()]*))")
 _CD_NAME = re.compile(r"CD\d+[A-Z]{0,2}\d?", re.IGNORECASE)
 # Words that make another protein of the name before them, as in `IL-6 receptor`.
 _QUALIFIER = re.compile(
@@ -25,8 +27,12 @@ _QUALIFIER = re.compile(
     r"|interacting|induced|inducible|inhibitor|related|regulated|activat\w+|antagonist|converting|family|domain|subunit",
     re.IGNORECASE,
 )
-_GREEK = {name: name[0] for name in ("ALPHA", "BETA", "GAMMA", "DELTA")} | dict(zip("ΑΒΓΔΕΚΛ", "ABGDEKL", strict=True))
+_GREEK = {
+    **{"ALPHA": "A", "BETA": "B", "GAMMA": "G", "DELTA": "D"},
+    **{"Α": "A", "Β": "B", "Γ": "G", "Δ": "D", "Ε": "E", "Κ": "K", "Λ": "L"},  # the keys are Greek capitals
+}
 _ROMAN = {"I": "1", "II": "2", "III": "3", "IV": "4", "V": "5", "VI": "6", "VII": "7", "VIII": "8", "IX": "9"}
+# A numeral at the end of a name. Those that could be mere letters (I, V, IV, VI, IX) must follow a whole word.
 _ROMAN_END = re.compile(
     r"(?=[IV]{1,4}$|IX$)(?:V?III?|(?:(?<=[A-Z]{3}[-_. ])|(?<=ANNEXIN)|(?<=COLLAGEN)|(?<=KINASE))(?:I[VX]?|VI?))$",
     re.MULTILINE,
@@ -45,8 +51,15 @@ _ONLY_AN_IMMUNOGLOBULIN = re.compile(
 )
 
 
+class Candidate(NamedTuple):
+    """A part of an antibody's name that may be its target."""
+
+    text: str
+    is_whole: bool = True  # a name in itself, and not a piece that was cut from one
+
+
 def is_isotype_control(name: str) -> bool:
-    """Whether an antibody is named as an isotype control, which binds no target.
+    """Tell whether an antibody is named as an isotype control, which binds no target.
 
     That is a name that says so (`IgG1_control_TotalSeqB`, `Isotype_MOPC.21`), or that gives only a host's
     immunoglobulin (`Mouse_IgG1`, `IgG2a`). Antibodies against immunoglobulins (`IgM`, `IgG_Fc`, `anti-mouse IgG1`) are
@@ -66,8 +79,9 @@ def is_isotype_control(name: str) -> bool:
 
 
 def spelling_key(name: str) -> str:
-    """What the spellings of a name share: `IFN-gamma`, `IFNγ` and `Ifng` agree, and `Hexokinase-II` ends in 2.
+    """Return what the spellings of a name share.
 
+    `IFN-gamma`, `IFNγ` and `Ifng` agree, and `Hexokinase-II` ends in 2.
     Lines are kept apart, so that a whole table can be done in one call.
     """
     name = _ROMAN_END.sub(lambda found: _ROMAN[found[0]], name.upper())
@@ -77,27 +91,39 @@ def spelling_key(name: str) -> str:
 
 
 def target_name(name: str) -> str:
-    """The name without what vendors and tools put around it: species, barcode, host, phospho-site and the like."""
-    return _SUFFIX.sub("", _PREFIX.sub("", name.strip())) or name
+    """Strip what vendors and tools put around a name: species, barcode, host, phospho-site and the like."""
+    without_prefix = _PREFIX.sub("", name.strip())
+    return _SUFFIX.sub("", without_prefix) or name
 
 
-def readings(name: str) -> Iterator[tuple[str, bool]]:
-    """The parts of a name that may be its target, the fullest first, and whether each is a whole name in itself."""
+def candidate_targets(name: str) -> Iterator[Candidate]:
+    """Yield the parts of a name that may be its target, the fullest first."""
     target = target_name(name)
+
     # Without its punctuation, the second CD4 of a panel (`CD4-1`) would be CD41.
-    if re.search(r"\d[-_.]\d$", target) or _CD_NAME.fullmatch(_REPEAT.sub("", target)):
-        yield target_name(_REPEAT.sub("", target)), True
-    yield target, True
-    yield name, True
+    unnumbered = _REPEAT.sub("", target)
+    if re.search(r"\d[-_.]\d$", target) or _CD_NAME.fullmatch(unnumbered):
+        yield Candidate(target_name(unnumbered))
+
+    yield Candidate(target)
+    yield Candidate(name)
     if re.search(r"[-_.][12]$", target):
-        yield target_name(target[:-2]), False
-    for gap in reversed(list(re.finditer(r"[-_.:/ (]+(?=([^-_.:/ ()]*))", target))):
-        head = target[: gap.start()]
-        if "(" in gap[0] or gap[0] == ":" or _CD_NAME.fullmatch(head):
-            yield target_name(head), True
-        elif not _QUALIFIER.fullmatch(gap[1]):
-            yield target_name(head), gap[0] == "_"
+        yield Candidate(target_name(target[:-2]), is_whole=False)
+    yield from _beginnings(target)
+
     if bracketed := re.search(r"\(([^()]+)\)", target):
-        yield from ((part, True) for part in re.split(r", ?", bracketed[1]))
-    if unprefixed := re.fullmatch(r"p(?:-|(?=[A-Z]))([A-Za-z]{2}.*|S6.*)", target):  # pAKT
-        yield unprefixed[1], True
+        for synonym in re.split(r", ?", bracketed[1]):
+            yield Candidate(synonym)
+    if phosphorylated := re.fullmatch(r"p(?:-|(?=[A-Z]))([A-Za-z]{2}.*|S6.*)", target):  # pAKT
+        yield Candidate(phosphorylated[1])
+
+
+def _beginnings(target: str) -> Iterator[Candidate]:
+    """Yield the name up to each gap between its words, the longest first."""
+    for gap in reversed(list(_GAP.finditer(target))):
+        beginning = target[: gap.start()]
+        separator = gap[0]
+        if "(" in separator or separator == ":" or _CD_NAME.fullmatch(beginning):
+            yield Candidate(target_name(beginning))
+        elif not _QUALIFIER.fullmatch(gap["next_word"]):
+            yield Candidate(target_name(beginning), is_whole=separator == "_")

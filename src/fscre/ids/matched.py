@@ -11,29 +11,45 @@ from fscre.ids.transcripts import OwnTranscript, encoding_genes
 
 
 def feature_symbols(var: pd.DataFrame) -> pd.Index:
-    """Each feature's genes, separated by `;`, or else its name. It may be a gene, an antibody or a site."""
-    genes = encoding_genes(var, np.arange(len(var)), True, lambda name: False)
-    return text_index(";".join(found) or symbol for found, symbol in zip(genes, symbols_of(var), strict=True))
+    """Return each feature's genes, separated by `;`, or else its name. It may be a gene, an antibody or a site."""
+    all_features = np.arange(len(var))
+    genes_of_features = encoding_genes(var, all_features, how=True, in_data=lambda name: False)
+    symbols = symbols_of(var)
+    return text_index(";".join(genes) or symbol for genes, symbol in zip(genes_of_features, symbols, strict=True))
 
 
 def matched_features(cohort: Cohort, proteins: np.ndarray, how: OwnTranscript = True) -> dict[str, list[np.ndarray]]:
-    """For each layer, and in it for each of `proteins`, the positions of the features of the protein's own gene.
+    """For each layer, and in it for each of `proteins`, find the positions of the features of the protein's own gene.
 
     A site's gene is that of its parent protein. The RNA need not have the gene. There may be none, or several.
     """
-    if not cohort.layers:
-        return {}
-    found = {}
-    for name, layer in cohort.layers.items():
-        listed = [(position, it) for position, symbols in enumerate(layer.symbols) for it in symbols.split(";")]
-        spelled: dict[str, list[int]] = {}
-        for (position, _), symbol in zip(listed, current_symbols(it for _, it in listed), strict=True):
-            spelled.setdefault(symbol.upper(), []).append(position)
-        genes = encoding_genes(cohort.protein_var, proteins, how, set(layer.symbols).__contains__)
-        found[name] = [
-            np.unique([at for gene in current_symbols(own or [target]) for at in spelled.get(gene.upper(), ())]).astype(
-                np.int64
-            )
-            for target, own in zip(cohort.protein_var.index[proteins], genes, strict=True)
-        ]
-    return found
+    return {name: _own_features(layer.symbols, cohort, proteins, how) for name, layer in cohort.layers.items()}
+
+
+def _own_features(symbols: pd.Index, cohort: Cohort, proteins: np.ndarray, how: OwnTranscript) -> list[np.ndarray]:
+    features_of = _features_by_gene(symbols)
+    in_layer = set(symbols)
+    genes_of_proteins = encoding_genes(cohort.protein_var, proteins, how, in_data=lambda name: name in in_layer)
+
+    own_features = []
+    for protein, genes in zip(cohort.protein_var.index[proteins], genes_of_proteins, strict=True):
+        positions = []
+        for gene in current_symbols(genes or [protein]):
+            positions += features_of.get(gene.upper(), [])
+        own_features.append(np.unique(positions).astype(np.int64))
+    return own_features
+
+
+def _features_by_gene(symbols: pd.Index) -> dict[str, list[int]]:
+    """Return the positions of each gene's features, by its current symbol in capitals."""
+    positions = []
+    genes = []
+    for position, entry in enumerate(symbols):
+        for gene in entry.split(";"):
+            positions.append(position)
+            genes.append(gene)
+
+    features_of: dict[str, list[int]] = {}
+    for position, gene in zip(positions, current_symbols(genes), strict=True):
+        features_of.setdefault(gene.upper(), []).append(position)
+    return features_of

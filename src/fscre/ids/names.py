@@ -7,13 +7,16 @@ import re
 from collections.abc import Iterable
 from functools import cache
 from importlib.resources import files
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
 from fscre.ids.genes import UNIPROT, Genes, entrez_genes, genes_of_id, genes_of_symbol
 
+Entry = TypeVar("Entry", str, Genes)
+
 SYMBOL_COLUMN = "symbol"
+_MOST_EXAMINED = 500  # names, spread over a list, tell what kind it is
 
 # In order of preference, as `plain` spells them.
 _SYMBOL_HEADINGS = (
@@ -35,6 +38,7 @@ _KINDS = {
     "probe ids": re.compile(r".+_at|ILMN_\d+|A_\d+_P\d+"),
     "numbers, such as Entrez ids": re.compile(r"\d+"),
 }
+_LIKE_A_SAMPLE = re.compile(r"[A-Z]\d*|(?!CD|TP|IL)[A-Z]{2}\d*")
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|sept|oct|nov|dec)"
 _DATE = re.compile(
     rf"\d\d?[-. ]+{_MONTH}([-. ]\d{{2,4}})?|{_MONTH}-\d\d|\d{{4}}-\d\d-\d\d([ T].*)?|\d\d?[/.]\d\d?[/.]\d{{2,4}}",
@@ -43,33 +47,37 @@ _DATE = re.compile(
 
 
 def plain(heading: Any) -> str:
-    """A heading without case or punctuation, so that `Hugo_Symbol` and `hugo symbol` compare equal."""
+    """Return a heading without case or punctuation, so that `Hugo_Symbol` and `hugo symbol` compare equal."""
     return re.sub(r"[\W_]+", "", str(heading)).casefold()
 
 
 def text_index(names: Iterable[Any]) -> pd.Index:
-    """Names as Python strings, which every version of pandas and anndata handles alike."""
+    """Return names as Python strings, which every version of pandas and anndata handles alike."""
     if isinstance(names, pd.Index) and names.dtype == object and set(map(type, names.to_numpy())) == {str}:
         return pd.Index(names.to_numpy(), dtype=object)
     return pd.Index([name.decode() if isinstance(name, bytes) else str(name) for name in names], dtype=object)
 
 
 def symbol_column(var: pd.DataFrame) -> Any | None:
-    """The annotation that holds gene symbols, if one does."""
+    """Return the annotation that holds gene symbols, if one does."""
     headings = {plain(column): column for column in reversed(var.columns)}
     # GTEx and DepMap keep the symbols of Ensembl ids under Description.
     fallback = ("description", "name") if identifier_kind(var.index) else ()
     for heading in (*_SYMBOL_HEADINGS, *fallback):
-        if heading in headings:
-            entries = text_index(var[headings[heading]].dropna())
-            wordy = sum(" " in entry for entry in entries) > len(entries) / 2
-            if len(entries) and not wordy and not identifier_kind(entries):
-                return headings[heading]
+        if heading in headings and _holds_symbols(var[headings[heading]]):
+            return headings[heading]
     return None
 
 
+def _holds_symbols(column: pd.Series) -> bool:
+    entries = text_index(column.dropna())
+    n_with_spaces = sum(" " in entry for entry in entries)
+    are_descriptions = n_with_spaces > len(entries) / 2
+    return len(entries) > 0 and not are_descriptions and not identifier_kind(entries)
+
+
 def symbols_of(var: pd.DataFrame) -> pd.Index:
-    """Each feature's symbol: from a symbol column, from within its name or from its id, or else the name itself.
+    """Return each feature's symbol: from a column of symbols, from its name or its id, or else the name itself.
 
     A symbol that the data gives keeps its spelling, even if it is out of date: compare them by `current_symbols`.
     An id or a group of ids that stands for several genes gets all their symbols, separated by `;`.
@@ -77,36 +85,44 @@ def symbols_of(var: pd.DataFrame) -> pd.Index:
     symbols = [symbol_in(name) for name in text_index(var.index)]
     column = symbol_column(var)
     if column is not None:
-        symbols = [symbol_in(entry) or symbol for entry, symbol in zip(_entries(var[column]), symbols, strict=True)]
-    symbols = [";".join(genes) or symbol for genes, symbol in zip(_genes_of_ids(symbols), symbols, strict=True)]
-    if identifier_kind(text_index(symbols)):
-        symbols = [";".join(genes) or symbol for genes, symbol in zip(annotated_genes(var), symbols, strict=True)]
+        listed = [symbol_in(entry) for entry in _entries(var[column])]
+        symbols = _where_known(listed, otherwise=symbols)
+
+    symbols = _where_known([";".join(genes) for genes in _genes_of_ids(symbols)], otherwise=symbols)
+    are_still_ids = identifier_kind(text_index(symbols)) is not None
+    if are_still_ids:
+        symbols = _where_known([";".join(genes) for genes in annotated_genes(var)], otherwise=symbols)
     return text_index(symbols)
 
 
+def _where_known(preferred: list[Entry], otherwise: list[Entry]) -> list[Entry]:
+    """Fill the empty entries of one list from another."""
+    return [first or second for first, second in zip(preferred, otherwise, strict=True)]
+
+
 def annotated_genes(var: pd.DataFrame) -> list[Genes]:
-    """Each feature's genes according to the first column of Ensembl, Entrez or UniProt ids that knows it."""
+    """Return each feature's genes according to the first column of Ensembl, Entrez or UniProt ids that knows it."""
     genes: list[Genes] = [()] * len(var)
     for heading, column in var.items():
         if _ID_HEADING.fullmatch(plain(heading)):
-            genes = [first or later for first, later in zip(genes, _genes_of_ids(_entries(column)), strict=True)]
+            genes = _where_known(genes, otherwise=_genes_of_ids(_entries(column)))
     return genes
 
 
 def current_symbols(names: Iterable[Any]) -> pd.Index:
-    """Each name as today's HGNC or MGI symbol, so that two lists can be matched across ids and old symbols.
+    """Return each name as today's HGNC or MGI symbol, so that lists can be matched across ids and old symbols.
 
     A name that is unknown, or that could mean several genes, stays as it is. Mouse symbols keep their case, so compare
     in capitals to match them with human ones. Pass whole lists: numbers are told from row numbers by their company.
 
-    >>> list(current_symbols(["ENSG00000091831.24", "7157", "P04626-2", "SEPT2", "c1orf43", "Sept2", "mine"]))
-    ['ESR1', 'TP53', 'ERBB2', 'SEPTIN2', 'C1orf43', 'Septin2', 'mine']
+    >>> list(current_symbols(["ENSG00000091831.24", "7157", "P04626-2", "SEPT2", "c1orf43", "Sept2", "unknown"]))
+    ['ESR1', 'TP53', 'ERBB2', 'SEPTIN2', 'C1orf43', 'Septin2', 'unknown']
     """
     return text_index(genes[0] if len(genes) == 1 else name for name, genes in _meanings(names))
 
 
 def ambiguous_names(names: Iterable[Any]) -> dict[str, Genes]:
-    """The names that `current_symbols` leaves alone because they could mean several genes, with those genes."""
+    """Return the names that `current_symbols` leaves alone since they could mean several genes, with those genes."""
     return {name: genes for name, genes in _meanings(names) if len(genes) > 1}
 
 
@@ -126,32 +142,41 @@ def _entries(column: pd.Series) -> list[str]:
 
 
 def symbol_in(name: str) -> str:
+    """Return the symbol within a name such as `ENSG00000091831|ESR1` or `ESR1 (2099)`, or else the name."""
     found = _NAME_WITH_SYMBOL.fullmatch(name)
-    return name if found is None else found["after"] or found["before"] or found["prefixed"] or found["bracketed"]
+    if found is None:
+        return name
+    return found["after"] or found["before"] or found["prefixed"] or found["bracketed"]
 
 
 def identifier_kind(names: pd.Index) -> str | None:
-    """What most of the names are, when they are accessions rather than symbols."""
-    seen = text_index(names[:: max(1, len(names) // 500)])
+    """Say what most of the names are, when they are accessions rather than symbols."""
+    step = max(1, len(names) // _MOST_EXAMINED)
+    examined = text_index(names[::step])
     for kind, pattern in _KINDS.items():
-        if sum(pattern.fullmatch(name) is not None for name in seen) > len(seen) / 2:
+        n_matching = sum(pattern.fullmatch(name) is not None for name in examined)
+        if n_matching > len(examined) / 2:
             return kind
     return None
 
 
 def spreadsheet_dates(names: pd.Index) -> list[str]:
-    """Names such as `1-Mar`, which a spreadsheet made of symbols such as MARCH1."""
+    """Return names such as `1-Mar`, which a spreadsheet made of symbols such as MARCH1."""
     return [name for name in names.unique() if _DATE.fullmatch(name)]
 
 
 def names_known_gene(name: str) -> bool:
-    """Whether the name is, or starts with, a well-known symbol. Most genes are not well known."""
-    return re.split(r"[|_ ]", symbol_in(name))[0].upper() in _well_known_symbols()
+    """Tell whether the name is, or starts with, a well-known symbol. Most genes are not well known."""
+    first_word = re.split(r"[|_ ]", symbol_in(name))[0]
+    return first_word.upper() in _well_known_symbols()
 
 
 @cache
 def _well_known_symbols() -> frozenset[str]:
-    """The Hallmark genes, without symbols such as C2, F3 and PC that are as likely to name samples."""
-    text = gzip.decompress(files("fscre").joinpath("datasets", "data", "hallmark.gmt.gz").read_bytes()).decode()
-    symbols = {symbol.upper() for line in text.splitlines() for symbol in line.split("\t")[2:]}
-    return frozenset(symbol for symbol in symbols if not re.fullmatch(r"[A-Z]\d*|(?!CD|TP|IL)[A-Z]{2}\d*", symbol))
+    """Return the Hallmark genes, without symbols such as C2, F3 and PC that are as likely to name samples."""
+    packed = files("fscre").joinpath("datasets", "data", "hallmark.gmt.gz").read_bytes()
+    symbols = set()
+    for line in gzip.decompress(packed).decode().splitlines():
+        _term, _description, *genes = line.upper().split("\t")
+        symbols.update(genes)
+    return frozenset(symbol for symbol in symbols if not _LIKE_A_SAMPLE.fullmatch(symbol))

@@ -14,9 +14,10 @@ _SITE = re.compile(
 
 
 def parent_of_site(name: str) -> str | None:
-    """What stands for the protein, if the name has the form of a site's.
+    """Return what stands for the protein, if the name has the form of a site's.
 
-    >>> [parent_of_site(it) for it in ("AAAS-S495", "ESYT2_S693__A0FGR8:S693", "AAAS.NP_001166937.1:s462", "AAAS")]
+    >>> names = ["AAAS-S495", "ESYT2_S693__A0FGR8:S693", "AAAS.NP_001166937.1:s462", "AAAS"]
+    >>> [parent_of_site(name) for name in names]
     ['AAAS', 'ESYT2', 'AAAS', None]
     """
     found = _SITE.fullmatch(name)

@@ -109,8 +109,10 @@ def load_inputs(sources: Sources, check_files: FileCheck | None = None, *, for_m
         manifest_files = [] if manifest is None else [manifest.path]
         check_files([*paths.values(), *manifest_files])
 
-    sample_sheet = str(paths["sample_sheet"]) if "sample_sheet" in paths else None
-    read_options = ReadOptions(**(sources.reading | {"sample_sheet": sample_sheet}))
+    reading = dict(sources.reading)
+    if "sample_sheet" in paths:
+        reading["sample_sheet"] = str(paths["sample_sheet"])
+    read_options = ReadOptions(**reading)
     normalize_options = NormalizeOptions(**sources.normalizing)
     extra = {role.removeprefix(EXTRA_ROLE): path for role, path in paths.items() if role.startswith(EXTRA_ROLE)}
     mdata = read_matched(paths.get("input"), paths.get("rna"), paths.get("protein"), read_options, record, extra)
@@ -136,9 +138,9 @@ def load_inputs(sources: Sources, check_files: FileCheck | None = None, *, for_m
     store_record(mdata, record)
 
     # No path goes in: the checksums say which files these were, wherever a shard or a second attempt finds them.
-    reading = read_options.as_dict()
-    del reading["sample_sheet"]
-    return replace(inputs, description=inputs.description | {"read": reading, "normalize": normalize_options.as_dict()})
+    options_used = {"read": read_options.as_dict(), "normalize": normalize_options.as_dict()}
+    del options_used["read"]["sample_sheet"]
+    return replace(inputs, description=inputs.description | options_used)
 
 
 def _completed_by_manifest(sources: Sources, record: InputRecord) -> Sources:

@@ -43,7 +43,7 @@ class Shard(NamedTuple):
 def check_complete(folders_of: Mapping[Shard, Sequence[Path]]) -> None:
     """Raise an error unless each shard of a study is in exactly one folder."""
     total = next(iter(folders_of)).total
-    faults = []
+    faults: list[str] = []
     for shard, folders in folders_of.items():
         if len(folders) > 1 and len(faults) < _MOST_NAMED:
             faults.append(f"Shard {shard} is repeated, in {' and '.join(map(str, folders))}.")
