@@ -13,7 +13,7 @@ from fscre.core.wording import at_the_shell, for_reader
 from fscre.io.files import checksum
 from fscre.pipeline.locking import locked
 from fscre.pipeline.run_folder import OWN_FILES, UNFINISHED
-from fscre.results.steps import Analysis
+from fscre.results import steps
 from fscre.stability import study as stability
 
 pytestmark = pytest.mark.usefixtures("plain_report")
@@ -82,7 +82,7 @@ def test_tables_and_h5mu_equal_the_python_calls(finished, cohort, read_table):
 
 
 def test_summary_goes_to_stdout_and_each_warning_is_one_line(cli, cohort, tmp_path, monkeypatch):
-    fit = Analysis.fit
+    fit = steps.fit
 
     def noisy_fit(*args, **kwargs):
         warnings.warn("pandas will change", FutureWarning, stacklevel=1)
@@ -90,7 +90,7 @@ def test_summary_goes_to_stdout_and_each_warning_is_one_line(cli, cohort, tmp_pa
             warnings.warn("two\nlines", fscre.FscreWarning, stacklevel=1)
         fit(*args, **kwargs)
 
-    monkeypatch.setattr(Analysis, "fit", noisy_fit)
+    monkeypatch.setattr(steps, "fit", noisy_fit)
     result = cli(*cohort.run, "-o", tmp_path / "loud")
     assert result.stdout.startswith("6 of 8 proteins fitted")
     assert "partial r" not in result.stdout

@@ -6,13 +6,13 @@ import pytest
 
 import fscre
 from fscre.datasets.bundled import EXAMPLE_MANIFEST
-from fscre.results import steps
+from fscre.results import analysis
 
 
 def test_a_run_extracts_its_cohort_once_and_returns_its_results(make_cohort, tmp_path, monkeypatch, caplog):
     make_cohort().write(tmp_path / "in.h5mu")
-    calls, extract = [], steps.extract_cohort
-    monkeypatch.setattr(steps, "extract_cohort", lambda *given: calls.append(1) or extract(*given))
+    calls, extract = [], analysis.extract_cohort
+    monkeypatch.setattr(analysis, "extract_cohort", lambda *given: calls.append(1) or extract(*given))
     with caplog.at_level(logging.INFO, "fscre"), pytest.warns(fscre.FscreWarning):  # of the made-up names
         mdata = fscre.pipeline.run(tmp_path / "out", path=tmp_path / "in.h5mu", targets="A", n_splits=2)
     assert len(calls) == 1

@@ -89,7 +89,7 @@ class Several(Rule):
     none: str | None = None
 
     def checked(self, name: str, value: Any) -> tuple[str, ...]:
-        names = tuple(dict.fromkeys(_texts(value)))
+        names = tuple(dict.fromkeys(as_texts(value)))
         if self.none in names and len(names) > 1:
             raise InputError(f"In {name}, {self.none} contradicts the other names. Give one or the other.")
         names = tuple(entry for entry in names if entry != self.none)
@@ -106,9 +106,9 @@ class ValuesByColumn(Rule):
 
     def checked(self, name: str, value: Any) -> dict[str, tuple[str, ...]]:
         if isinstance(value, Mapping):
-            return {str(column): _texts(values) for column, values in value.items()}
+            return {str(column): as_texts(values) for column, values in value.items()}
         found: dict[str, tuple[str, ...]] = {}
-        for entry in _texts(value):
+        for entry in as_texts(value):
             column, equals, wanted = entry.partition("=")
             if not equals:
                 raise InputError(f"{name} takes COLUMN=VALUE ({{'tissue': 'Tumor'}} in Python), not {entry!r}.")
@@ -116,7 +116,7 @@ class ValuesByColumn(Rule):
         return found
 
 
-def _texts(values: Any) -> tuple[str, ...]:
+def as_texts(values: Any) -> tuple[str, ...]:
     if values is None:
         return ()
     return tuple(map(str, values if isinstance(values, Iterable) and not isinstance(values, str) else [values]))

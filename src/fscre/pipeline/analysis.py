@@ -11,8 +11,8 @@ from fscre.core.settings import DEFAULT_KEY
 from fscre.findings.attenuation import copy_number_layer
 from fscre.findings.contrasts import LEAST_SAMPLES
 from fscre.pipeline.plan import Plan
-from fscre.results.enrichment import enrich, enrich_proteins
-from fscre.results.steps import Analysis
+from fscre.results import steps
+from fscre.results.analysis import Analysis
 
 
 def analyse(mdata: MuData, proteins: list[str], plan: Plan, execution: Execution) -> None:
@@ -27,22 +27,21 @@ def analyse(mdata: MuData, proteins: list[str], plan: Plan, execution: Execution
         execution=execution,
     )
     cohort = analysis.cohort
-    beyond_own = plan.fit.seat_own_transcript
 
-    analysis.stability(plan.fit, plan.stability)
-    enrich_proteins(
+    steps.stability(analysis, plan.fit, plan.stability)
+    steps.enrich_proteins(
         mdata, key=DEFAULT_KEY, score=plan.proteome.protein_score, gene_sets=plan.protein_sets, is_asked_for=False
     )
     if plan.association.associate:
-        analysis.associate(beyond_own=beyond_own)
+        steps.associate(analysis)
     if plan.proteome.outliers and not cohort.is_antibody_counts:  # a cell's counts are too noisy to judge
-        analysis.outliers(beyond_own=beyond_own)
+        steps.outliers(analysis)
     if _has_groups_to_contrast(cohort, plan.design.by):
-        analysis.contrast(beyond_own=beyond_own)
+        steps.contrast(analysis)
     if (copy_number := copy_number_layer(cohort)) is not None:
-        analysis.attenuation(copy_number)
-    analysis.fit(plan.fit)
-    enrich(
+        steps.attenuation(analysis, copy_number)
+    steps.fit(analysis, plan.fit)
+    steps.enrich(
         mdata,
         None,
         key=DEFAULT_KEY,

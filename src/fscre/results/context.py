@@ -1,4 +1,4 @@
-"""What is learned from all proteins of a cohort, whichever of them are studied."""
+"""What is learned from all proteins of a cohort, whichever of them are targets."""
 
 from __future__ import annotations
 
@@ -20,61 +20,85 @@ from fscre.findings.gene_tests.tester import Tester
 from fscre.ids.transcripts import OwnTranscript, own_transcripts
 
 
-@contextmanager
-def quietly() -> Iterator[None]:
-    """For work whose notes and warnings were given before, or concern proteins that are not studied."""
-    with notes_shown(False), withheld_warnings():
-        yield
-
-
-def all_own_transcripts(cohort: Cohort, own_transcript: OwnTranscript) -> list[np.ndarray]:
-    with quietly():
-        return own_transcripts(cohort, np.arange(len(cohort.protein_var)), own_transcript)
-
-
 class Context:
-    """Each part is made when it is first needed. `own` may hand over the transcripts of all proteins."""
+    """What the steps know of a cohort's proteins as a whole. Each part is made when it is first needed.
+
+    A caller that has already found the own transcripts of all proteins hands them over as `own`.
+    """
 
     def __init__(
-        self, cohort: Cohort, design: CohortSettings, own_transcript: OwnTranscript, own: list[np.ndarray] | None = None
+        self,
+        cohort: Cohort,
+        design: CohortSettings,
+        own_transcript: OwnTranscript,
+        own: list[np.ndarray] | None = None,
     ) -> None:
-        self._cohort, self._design, self._own_transcript, self._own = cohort, design, own_transcript, own
+        self._cohort = cohort
+        self._design = design
+        self._own_transcript = own_transcript
+        self._own = own
 
     @cached_property
     def own(self) -> list[np.ndarray]:
+        """For every protein of the cohort, the positions of its own transcripts."""
+        if self._own:
+            return self._own
         try:
-            return self._own or all_own_transcripts(self._cohort, self._own_transcript)
-        except InputError:  # the user's map may name absent genes for proteins that are not studied
-            return all_own_transcripts(self._cohort, True)
+            return all_own_transcripts(self._cohort, self._own_transcript)
+        except InputError:
+            # The user's map may name absent genes for proteins that are not targets.
+            return all_own_transcripts(self._cohort, own_transcript=True)
 
     @cached_property
     def confounders(self) -> Confounders:
-        background = None
-        if self._design.antibody_background and self._cohort.is_antibody_counts:
-            background = AntibodyBackground(self._cohort, self.own)
-            logger.info(
-                f"Verdicts and tests allow for each cell's background: {background.describe() or 'none known'}."
-            )
-            if not background.is_measured:
-                warn(
-                    "So few antibodies, without an isotype control, cannot show each cell's background binding, and "
-                    "one that only binds unspecifically can seem predicted. If the panel has more, keep them in the "
-                    "data, and name only the targets."
-                )
-        return Confounders(self._cohort, background)
+        """What verdicts and tests allow for."""
+        return Confounders(self._cohort, self._antibody_background())
 
     @cached_property
     def tester(self) -> Tester:
+        """The mixed model that tests genes and finds outliers."""
         with one_thread():
             return Tester(self._cohort, self._shared_variation(), self.confounders)
 
+    def _antibody_background(self) -> AntibodyBackground | None:
+        if not (self._design.antibody_background and self._cohort.is_antibody_counts):
+            return None
+
+        antibody_background = AntibodyBackground(self._cohort, self.own)
+        terms = antibody_background.describe() or "none known"
+        logger.info(f"Verdicts and tests allow for each cell's background: {terms}.")
+        if not antibody_background.is_measured:
+            warn(
+                "So few antibodies, without an isotype control, cannot show each cell's background binding, and "
+                "one that only binds unspecifically can seem predicted. If the panel has more, keep them in the "
+                "data, and name only the targets."
+            )
+        return antibody_background
+
     def _shared_variation(self) -> SharedVariation | None:
-        """Antibody counts share cell types above all, and allowing for those would remove each one's own marker."""
-        cohort, shared = self._cohort, None
+        cohort = self._cohort
+        # Antibody counts share cell types above all, and allowing for those would remove each one's own marker.
         if not self._design.shared_variation or cohort.is_antibody_counts:
             return None
-        if len(names := cohort.protein_var.index) >= LEAST_PROTEINS:
+
+        names = cohort.protein_var.index
+        shared = None
+        if len(names) >= LEAST_PROTEINS:
             shared = shared_variation(cohort.protein, cohort.rna.values, self.own, name_keys(names))
         if shared is None:
             logger.info(f"What the proteins share is not allowed for: that takes {LEAST_PROTEINS} well-measured ones.")
         return shared
+
+
+def all_own_transcripts(cohort: Cohort, own_transcript: OwnTranscript) -> list[np.ndarray]:
+    """Return the positions of every protein's own transcripts, without a word on those that were not found."""
+    every_protein = np.arange(len(cohort.protein_var))
+    with quietly():
+        return own_transcripts(cohort, every_protein, own_transcript)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hide notes and warnings that were given before, or that concern proteins which are not targets."""
+    with notes_shown(False), withheld_warnings():
+        yield

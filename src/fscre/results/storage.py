@@ -1,10 +1,16 @@
 """Results in `.uns`: each step's tables and settings, in a form that HDF5 and zarr give back whole.
 
+    uns[key]
+        format_version
+        stability, fit, ...     one entry for each step that was run: its tables, and `settings`
+        groups                  after a step that was run `by` groups
+            names               the groups' names, in order
+            0, 1, ...           each group's results, laid out as uns[key] is
+
 Names are only ever values in tables, never keys or column names, so any name can be stored. Text columns are
 categorical, and settings are JSON text, because `None`, empty lists and pandas' string types do not survive.
 
-The results of a group are kept within their parent's, under the key `parent/group`. A step is either there or in the
-groups.
+A group's results are addressed by the key `parent/group`. A step is either in the parent or in its groups.
 """
 
 from __future__ import annotations
@@ -34,10 +40,13 @@ Result = TypeVar("Result")
 
 
 class Step(NamedTuple):
+    """How one kind of result is stored."""
+
     name: str  # of the function in `tl` that makes it, and its key in `.uns`
-    outdates: tuple[type, ...] = ()  # steps that described what a new result of this one replaces
+    outdates: tuple[type, ...] = ()  # the steps that start from it, and so are removed when it is run again
 
 
+# A step's `kind` is the class of its result.
 STEPS: dict[type, Step] = {
     Stability: Step("stability", outdates=(Enrichment, ProteinClasses)),
     FinalFit: Step("fit"),
@@ -50,75 +59,90 @@ STEPS: dict[type, Step] = {
     Attenuation: Step("attenuation"),
 }
 # The tables that a run writes, each with its step.
-TABLE_FILES = {it.file: kind for kind in STEPS for it in tables_of(kind).values() if it.file}
+TABLE_FILES = {table.file: kind for kind in STEPS for table in tables_of(kind).values() if table.file}
+
+
+# Writing
 
 
 def check_key(data: Any, key: str) -> None:
     """Refuse, before any work is done, a key that cannot be saved or that holds something else."""
-    if not isinstance(key, str) or writable_keys([key])[0] != key:
-        raise InputError(f"key_added={key!r} could not be saved to a file. Use a plain name without slashes.")
+    check_key_is_writable(key)
     if not _results(data, key) and key in data.uns:
         raise InputError(f"uns[{key!r}] holds something that is not a result of fscre. Choose another key_added.")
 
 
+def check_key_is_writable(key: str) -> None:
+    """Refuse a key that HDF5 or zarr could not hold."""
+    if not isinstance(key, str) or writable_keys([key])[0] != key:
+        raise InputError(f"key_added={key!r} could not be saved to a file. Use a plain name without slashes.")
+
+
 def store_step(data: Any, key: str, result: Any, settings: dict[str, Any]) -> None:
-    forget_step(data, key, type(result))
-    tables = {name: value for name in tables_of(type(result)) if (value := getattr(result, name)) is not None}
-    step = tables | {"settings": json.dumps(settings, default=lambda number: number.item())}
-    _put(data, key, {**_results(data, key), STEPS[type(result)].name: step, "format_version": RESULTS.version})
+    """Store a step's tables and settings, in place of any earlier result of that step."""
+    kind = type(result)
+    forget_step(data, key, kind)
 
+    tables = {name: getattr(result, name) for name in tables_of(kind)}
+    stored = {name: table for name, table in tables.items() if table is not None}
+    stored["settings"] = json.dumps(settings, default=lambda numpy_number: numpy_number.item())
 
-def forget_step(data: Any, key: str, kind: type) -> None:
-    """Remove it, and the steps that described it, also from any groups."""
-    names = {STEPS[it].name for it in (kind, *STEPS[kind].outdates)}
-
-    def without(results: Mapping[str, Any]) -> dict[str, Any]:
-        return {name: it for name, it in results.items() if name not in names}
-
-    results = _results(data, key)
-    _put(data, key, _with_groups(without(results), {name: without(it) for name, it in _groups(results).items()}))
-
-
-def _put(data: Any, key: str, results: dict[str, Any]) -> None:
-    """Always new dictionaries, so that copies of `data` that share the old ones are not changed."""
-    parent, is_group, group = key.partition("/")
-    if is_group:
-        results = _with_groups(old := _results(data, parent), _groups(old) | {group: results})
-    data.uns[parent] = results
+    results = dict(_results(data, key))
+    results[STEPS[kind].name] = stored
+    results["format_version"] = RESULTS.version
+    _put(data, key, results)
 
 
 def store_warnings(data: Any, key: str, kind: type, warnings: list[str]) -> None:
-    """Add to the settings of a step that was just stored. A run keeps its warnings in its record instead."""
-    for it in group_keys(data, key, kind).values() or [key]:
-        _results(data, it)[STEPS[kind].name]["settings"] = json.dumps(
-            load_settings(data, it, kind) | {"warnings": warnings}
-        )
+    """Add warnings to the settings of a step that was just stored. A run keeps them in its record instead."""
+    for step_key in step_keys(data, key, kind):
+        settings = load_settings(data, step_key, kind)
+        settings["warnings"] = warnings
+        _results(data, step_key)[STEPS[kind].name]["settings"] = json.dumps(settings)
+
+
+def forget_step(data: Any, key: str, kind: type) -> None:
+    """Remove a step and those that it outdates, also from any groups."""
+    forgotten = {STEPS[step].name for step in (kind, *STEPS[kind].outdates)}
+
+    def remaining(results: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: stored for name, stored in results.items() if name not in forgotten}
+
+    results = _results(data, key)
+    groups = {name: remaining(group) for name, group in _groups(results).items()}
+    _put(data, key, _with_groups(remaining(results), groups))
+
+
+def container_digest(data: Any) -> str:
+    """Return a digest of the samples' names, in any order. It tells a slice, which keeps `.uns`, from its parent."""
+    names = "\0".join(sorted(map(str, data.obs_names)))
+    return hashlib.sha256(names.encode(errors="replace")).hexdigest()[:16]
+
+
+# Reading
+
+
+def has_step(data: Any, key: str, kind: type) -> bool:
+    """Say whether this step is stored under this very key, and not in its groups."""
+    return STEPS[kind].name in _results(data, key)
 
 
 def group_keys(data: Any, key: str, kind: type) -> dict[str, str]:
-    """The key of each group that has this step, by the group's name."""
+    """Return the key of each group that has this step, by the group's name."""
     groups = _groups(_results(data, key))
     return {name: f"{key}/{name}" for name, results in groups.items() if STEPS[kind].name in results}
 
 
-def _groups(results: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
-    stored = results.get("groups", {"names": "[]"})
-    return {name: stored[str(place)] for place, name in enumerate(json.loads(str(stored["names"])))}
-
-
-def _with_groups(results: Mapping[str, Any], groups: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
-    groups = {name: it for name, it in groups.items() if set(it) - {"format_version"}}
-    stored = {"names": json.dumps(list(groups))} | {str(place): it for place, it in enumerate(groups.values())}
-    others = {name: it for name, it in results.items() if name != "groups"}
-    return others | ({"groups": stored} if groups else {}) | {"format_version": RESULTS.version}
-
-
-def has_step(data: Any, key: str, kind: type) -> bool:
-    return STEPS[kind].name in _results(data, key)
+def step_keys(data: Any, key: str, kind: type) -> list[str]:
+    """Return the keys of a step's groups if it was run `by` groups, and otherwise `key` alone."""
+    return list(group_keys(data, key, kind).values()) or [key]
 
 
 def load_step(data: Any, key: str, kind: type[Result], *, needs: str | None = None) -> Result:
-    """A step's stored tables, not copied. One that is too new is `None`, or an error if the caller `needs` it."""
+    """Return a step's stored tables, not copied.
+
+    A table that the storing release did not yet make is `None`, or an error if it is the one that the caller `needs`.
+    """
     stored = _stored(data, key, kind)
     _warn_of_other_samples(data, key, kind)
     if needs is not None and needs not in stored:
@@ -126,33 +150,28 @@ def load_step(data: Any, key: str, kind: type[Result], *, needs: str | None = No
             f"uns[{key!r}] was stored by an earlier fscre, which did not make the table {needs!r}. "
             f"Run fscre.tl.{STEPS[kind].name} again to get it."
         )
-    return kind(**{name: stored[name] if it.since == 1 else stored.get(name) for name, it in tables_of(kind).items()})
+
+    tables = {}
+    for name, declared in tables_of(kind).items():
+        is_in_every_format = declared.since == 1
+        tables[name] = stored[name] if is_in_every_format else stored.get(name)
+    return kind(**tables)
 
 
 def load_settings(data: Any, key: str, kind: type) -> dict[str, Any]:
+    """Return what a step recorded of its data and settings."""
     return json.loads(str(_stored(data, key, kind)["settings"]))
-
-
-def difference(data: Any, key: str, first: type, second: type) -> str | None:
-    """What tells the data of two steps apart, if anything. Only steps with the same data are ever joined."""
-    one, other = (load_settings(data, key, kind) for kind in (first, second))
-    if list(one.get("covariates") or ()) != list(other.get("covariates") or ()):
-        return "covariates"
-    # The first format had no digest of values, so its names must do.
-    shared = [name for name in ("n_samples", "names_digest", "values_digest") if name in one and name in other]
-    return "values or samples" if any(one[name] != other[name] for name in shared) else None
-
-
-def container_digest(data: Any) -> str:
-    """Of the samples' names, in any order. A slice takes `.uns` along, and this tells it from its parent."""
-    return hashlib.sha256("\0".join(sorted(map(str, data.obs_names))).encode(errors="replace")).hexdigest()[:16]
 
 
 def _warn_of_other_samples(data: Any, key: str, kind: type) -> None:
     settings = load_settings(data, key, kind)
-    if not data.n_obs or "n_samples" not in settings:  # results on their own, as a merge reads them
+    # A merge reads results without their samples, and an enrichment records none.
+    if not data.n_obs or "n_samples" not in settings:
         return
-    if data.n_obs < settings["n_samples"] or settings.get("container_digest") not in (None, container_digest(data)):
+
+    has_fewer = data.n_obs < settings["n_samples"]
+    has_other_names = settings.get("container_digest") not in (None, container_digest(data))
+    if has_fewer or has_other_names:
         warn(
             f"The results in uns[{key!r}] describe the {settings['n_samples']:,} samples that were studied, and these "
             f"{data.n_obs:,} are not the same: a subset takes its parent's results along. For results of its own, "
@@ -161,25 +180,64 @@ def _warn_of_other_samples(data: Any, key: str, kind: type) -> None:
 
 
 def _stored(data: Any, key: str, kind: type) -> Mapping[str, Any]:
-    results, name = _results(data, key), STEPS[kind].name
+    """Return a step's entry, or raise an `InputError` that says why there is none."""
+    results = _results(data, key)
+    name = STEPS[kind].name
     if name in results:
         return results[name]
+
     if groups := group_keys(data, key, kind):
         raise InputError(f"These results are by group. Name one in the key: {some(groups.values(), 8)}.")
-    if results and int(results["format_version"]) < min(it.since for it in tables_of(kind).values()):
+    first_format = min(table.since for table in tables_of(kind).values())
+    if results and int(results["format_version"]) < first_format:
         raise InputError(
             f"uns[{key!r}] was stored by an earlier fscre, which had no such result. Run fscre.tl.{name} to add it."
         )
     raise InputError(f"uns[{key!r}] holds no such result. Run fscre.tl.{name} first, or pass the right key.")
 
 
+# The layout of `.uns`
+
+
 def _results(data: Any, key: str) -> Mapping[str, Any]:
+    """Return all that is stored under a key, in today's format. It is empty if that is not fscre's."""
     if not hasattr(data, "uns"):
         raise InputError(f"Expected a MuData or an AnnData, not {type(data).__name__}. fscre.read makes one.")
     if isinstance(key, str) and "/" in key:
         parent, _, group = key.partition("/")
         return _groups(_results(data, parent)).get(group, {})
+
     results = data.uns.get(key)
     if not isinstance(results, Mapping) or "format_version" not in results:
         return {}
     return RESULTS.upgraded(results, results["format_version"], f"uns[{key!r}]")
+
+
+def _put(data: Any, key: str, results: dict[str, Any]) -> None:
+    """Write new dictionaries, and never into old ones, which copies of `data` may share."""
+    parent, is_group, group = key.partition("/")
+    if is_group:
+        of_parent = _results(data, parent)
+        results = _with_groups(of_parent, _groups(of_parent) | {group: results})
+    data.uns[parent] = results
+
+
+def _groups(results: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
+    """Return each group's results by its name."""
+    if "groups" not in results:
+        return {}
+    stored = results["groups"]
+    names = json.loads(str(stored["names"]))
+    return {name: stored[str(position)] for position, name in enumerate(names)}
+
+
+def _with_groups(results: Mapping[str, Any], groups: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """Return `results` with these groups in place of its own. A group without any step is left out."""
+    filled = {name: group for name, group in groups.items() if set(group) - {"format_version"}}
+
+    changed = {name: stored for name, stored in results.items() if name != "groups"}
+    if filled:
+        by_position = {str(position): group for position, group in enumerate(filled.values())}
+        changed["groups"] = {"names": json.dumps(list(filled)), **by_position}
+    changed["format_version"] = RESULTS.version
+    return changed

@@ -4,9 +4,11 @@ from fscre.tl._associate import associate
 from fscre.tl._attenuation import attenuation
 from fscre.tl._contrast import contrast
 from fscre.tl._enrich import enrich
+from fscre.tl._enrich_proteins import enrich_proteins
+from fscre.tl._fit import fit
+from fscre.tl._outliers import outliers
 from fscre.tl._predict import predict
-from fscre.tl._proteome import enrich_proteins, outliers
-from fscre.tl._study import fit, stability
+from fscre.tl._stability import stability
 from fscre.tl._validate import validate
 
 __all__ = [

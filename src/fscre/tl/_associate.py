@@ -7,10 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 from fscre.core.docstrings import documented
 from fscre.core.input_options import Slots
-from fscre.core.settings import DEFAULT_KEY, CohortSettings
+from fscre.core.settings import (
+    DEFAULT_KEY,
+    CohortSettings,
+)
 from fscre.findings.gene_tests.tester import Associations
 from fscre.ids.transcripts import OwnTranscript
-from fscre.tl._arguments import run_step
+from fscre.results import steps
+from fscre.results.analysis import Analysis
+from fscre.tl._running import execution_from, names_from, running
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -73,5 +78,28 @@ def associate(
     >>> fscre.get.associations(mdata).query("own_transcript and qvalue < 0.001")["gene"].tolist()
     ['PGR']
     """
-    arguments = dict(locals())
-    return run_step(arguments, Associations, lambda it: it.associate(beyond_own=own_transcript is not False))
+    design = CohortSettings(
+        covariates=names_from(covariates),
+        groupby=groupby,
+        by=by,
+        mask_obs=mask_obs,
+        mask_var=mask_var,
+        antibody_background=antibody_background,
+        shared_variation=shared_variation,
+        extra_mods=names_from(extra_mods),
+    )
+    slots = Slots(rna_mod=rna_mod, protein_mod=protein_mod, layer=layer, protein_layer=protein_layer)
+    execution = execution_from(n_jobs=n_jobs, progress=progress)
+
+    with running(Associations, data, key=key_added, copy=copy, progress=progress) as output:
+        analysis = Analysis(
+            output,
+            proteins,
+            key=key_added,
+            slots=slots,
+            design=design,
+            own_transcript=own_transcript,
+            execution=execution,
+        )
+        steps.associate(analysis)
+    return output if copy else None

@@ -7,10 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 from fscre.core.docstrings import documented
 from fscre.core.input_options import Slots
-from fscre.core.settings import DEFAULT_KEY, CohortSettings
+from fscre.core.settings import (
+    DEFAULT_KEY,
+    CohortSettings,
+)
 from fscre.findings.contrasts import Contrasts
 from fscre.ids.transcripts import OwnTranscript
-from fscre.tl._arguments import run_step
+from fscre.results import steps
+from fscre.results.analysis import Analysis
+from fscre.tl._running import execution_from, names_from, running
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -52,5 +57,25 @@ def contrast(
     -------
     `None`, or the copy. Writes `uns[key_added]["contrast"]`; read it with :func:`fscre.get.contrasts`.
     """
-    arguments = dict(locals(), n_jobs=None)
-    return run_step(arguments, Contrasts, lambda it: it.contrast(beyond_own=own_transcript is not False))
+    design = CohortSettings(
+        covariates=names_from(covariates),
+        groupby=groupby,
+        by=by,
+        mask_obs=mask_obs,
+        antibody_background=antibody_background,
+    )
+    slots = Slots(rna_mod=rna_mod, protein_mod=protein_mod, layer=layer, protein_layer=protein_layer)
+    execution = execution_from(progress=progress)
+
+    with running(Contrasts, data, key=key_added, copy=copy, progress=progress) as output:
+        analysis = Analysis(
+            output,
+            proteins,
+            key=key_added,
+            slots=slots,
+            design=design,
+            own_transcript=own_transcript,
+            execution=execution,
+        )
+        steps.contrast(analysis)
+    return output if copy else None

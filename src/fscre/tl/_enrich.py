@@ -6,14 +6,16 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from fscre.core.docstrings import documented
-from fscre.core.execution import Execution
-from fscre.core.logs import notes_shown, raised_warnings
-from fscre.core.settings import DEFAULT_GENE_SETS, DEFAULT_KEY, EnrichmentSettings, FitSettings
+from fscre.core.settings import (
+    DEFAULT_GENE_SETS,
+    DEFAULT_KEY,
+    EnrichmentSettings,
+    FitSettings,
+)
 from fscre.io.gene_sets import GeneSetSource, load_gene_sets
-from fscre.results import enrichment
-from fscre.results.storage import store_warnings
+from fscre.results import steps
 from fscre.stability.enrichment import Enrichment
-from fscre.tl._arguments import Seed, destination, seed_from
+from fscre.tl._running import Seed, execution_from, running, seed_from
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -55,9 +57,23 @@ def enrich(
     `None`, or the copy. Writes `uns[key]["enrich"]`; read it with :func:`fscre.get.enrichment`. The cut-off and the
     number of genes matched are in :func:`fscre.get.settings`.
     """
-    settings, execution = EnrichmentSettings.from_arguments(locals()), Execution(n_jobs, progress)
-    target, sets, seed = destination(data, key, copy), load_gene_sets(gene_sets), seed_from(rng)
-    with notes_shown(progress), raised_warnings() as warnings:
-        enrichment.enrich(target, proteins, key=key, gene_sets=sets, settings=settings, seed=seed, execution=execution)
-    store_warnings(target, key, Enrichment, warnings)
-    return target if copy else None
+    settings = EnrichmentSettings(
+        method=method,
+        min_frequency=min_frequency,
+        min_size=min_size,
+        max_size=max_size,
+        n_permutations=n_permutations,
+    )
+    execution = execution_from(n_jobs=n_jobs, progress=progress)
+
+    with running(Enrichment, data, key=key, copy=copy, progress=progress) as output:
+        steps.enrich(
+            output,
+            proteins,
+            key=key,
+            gene_sets=load_gene_sets(gene_sets),
+            settings=settings,
+            seed=seed_from(rng),
+            execution=execution,
+        )
+    return output if copy else None

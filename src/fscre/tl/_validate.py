@@ -6,19 +6,18 @@ import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-import pandas as pd
-
-from fscre.container.extract import extract_cohort
 from fscre.core.docstrings import documented
 from fscre.core.input_options import Slots
-from fscre.core.logs import logger, notes_shown, raised_warnings, warn
-from fscre.core.settings import DEFAULT_KEY, CohortSettings, PredictSettings
-from fscre.ids.transcripts import OwnTranscript, own_transcripts
-from fscre.model.known_samples import warn_of_known_samples
-from fscre.model.saved import Model, load_model
-from fscre.model.validation import match_proteins, run_validation
-from fscre.results.storage import container_digest, store_step
-from fscre.tl._arguments import destination
+from fscre.core.settings import (
+    DEFAULT_KEY,
+    CohortSettings,
+    PredictSettings,
+)
+from fscre.ids.transcripts import OwnTranscript
+from fscre.model.saved import Model
+from fscre.model.validation import Validation
+from fscre.results import steps
+from fscre.tl._running import model_from, names_from, running
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -72,25 +71,25 @@ def validate(
     `None`, or the copy. Writes `uns[key_added]["validate"]`; read it with :func:`fscre.get.validation` and
     :func:`fscre.get.replication`.
     """
-    settings, slots = PredictSettings.from_arguments(locals()), Slots.from_arguments(locals())
-    design = CohortSettings(covariates=covariates, groupby=groupby)  # type: ignore[arg-type]
-    target, fitted = destination(data, key_added, copy), model if isinstance(model, Model) else load_model(model)
-    with notes_shown(progress), raised_warnings() as warnings:
-        trained = fitted.settings
-        cohort = extract_cohort(target, slots, design, like=trained["normalization"].get("protein"))
-        if cohort.names_digest == trained["names_digest"]:
-            warn(
-                "These samples and genes have the names of the model's own. If they are the same, scores are too high."
-            )
-        places = match_proteins(pd.Index(fitted.proteins), cohort.protein_var)
-        prediction = fitted._predict(target, settings, rna_mod, layer)
-        warn_of_known_samples(fitted._rest, prediction.rna)
-        own = own_transcripts(cohort, places[places >= 0], own_transcript)
-        if fitted._leads is None:
-            logger.info("The model knows no lead genes, since tl.associate had not run on its data.")
-        result = run_validation(cohort, fitted._models, fitted._leads, prediction, places, own, aligned=settings.align)
-    recorded = settings.as_dict() | slots.as_dict() | {"covariates": list(cohort.covariates), "groupby": groupby}
-    recorded |= {"n_samples": len(cohort.obs), "container_digest": container_digest(target)}
-    recorded |= {"normalization": cohort.normalization, "model": trained, "warnings": warnings}
-    store_step(target, key_added, result, recorded)
-    return target if copy else None
+    settings = PredictSettings(
+        clean=clean,
+        max_missing=max_missing,
+        align=align,
+        robust_align=robust_align,
+        zeros_absent=zeros_absent,
+        average_covariates=average_covariates,
+    )
+    design = CohortSettings(covariates=names_from(covariates), groupby=groupby)
+    slots = Slots(rna_mod=rna_mod, protein_mod=protein_mod, layer=layer, protein_layer=protein_layer)
+
+    with running(Validation, data, key=key_added, copy=copy, progress=progress) as output:
+        steps.validate(
+            output,
+            model_from(model),
+            key=key_added,
+            slots=slots,
+            design=design,
+            own_transcript=own_transcript,
+            settings=settings,
+        )
+    return output if copy else None

@@ -1,0 +1,85 @@
+"""The tables of `tl.stability`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from fscre.core.docstrings import documented
+from fscre.core.frames import with_plain_text
+from fscre.core.settings import DEFAULT_KEY
+from fscre.findings.gene_tests.tester import Associations
+from fscre.get._rows import long_over_groups, rows_of
+from fscre.ids.transcripts import find_proteins
+from fscre.results.analysis import Proteins
+from fscre.results.storage import load_step
+from fscre.results.summary import summary_table
+from fscre.stability.study import Stability
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+    from mudata import MuData
+
+
+@long_over_groups(Stability, Associations)
+@documented()
+def summary(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
+    """One row per protein: its `status`, its mean held-out accuracy, and that of each baseline.
+
+    `pvalue` tests the accuracy beyond the covariates against chance, `above_chance` is whether it is at most 0.01, and
+    `qvalue` corrects it across proteins. `explained_by` is the verdict, and the `r2_` columns are what each part adds.
+    After `tl.fit` or `tl.associate` alone the accuracies are missing.
+    """
+    table = summary_table(data, key)
+    return rows_of(table, proteins, among=table)
+
+
+@long_over_groups(Stability)
+@documented()
+def metrics(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
+    """One row per protein, split and model: held-out `pearson`, `r2`, and `mspe` in units of the training variance."""
+    study = load_step(data, key, Stability)
+    return rows_of(study.metrics, proteins, among=study.summary)
+
+
+@long_over_groups(Stability)
+@documented()
+def selection(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
+    """One row per protein and gene ever selected, the most frequent first.
+
+    `frequency` is the share of splits. Over those splits, `direction` is the mean sign of the coefficient and `effect`
+    its mean in sd of the protein per sd of the gene; its size orders equally frequent genes. Permutations add a
+    `qvalue`.
+    """
+    study = load_step(data, key, Stability)
+    return rows_of(study.selection, proteins, among=study.summary)
+
+
+@long_over_groups(Stability)
+@documented()
+def gene_pairs(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
+    """For each pair among a protein's 12 most frequent genes: the share of splits with `both`, and in one sub-model."""
+    study = load_step(data, key, Stability)
+    return rows_of(study.pairs, proteins, among=study.summary)
+
+
+@long_over_groups(Stability)
+@documented()
+def held_out(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
+    """One row per protein and sample: `observed`, and `predicted` as the mean over the splits that held it out."""
+    study = load_step(data, key, Stability)
+    names = pd.Index(list(study.summary["protein"]))
+    chosen = find_proteins(proteins, names)
+
+    was_held_out = ~np.isnan(study.held_out[chosen])
+    among_chosen, sample = np.nonzero(was_held_out)
+    protein = chosen[among_chosen]
+    columns = {
+        "protein": names[protein],
+        "sample": study.samples["sample"].to_numpy()[sample],
+        "observed": study.observed[protein, sample],
+        "predicted": study.held_out[protein, sample],
+    }
+    return with_plain_text(pd.DataFrame(columns))

@@ -1,0 +1,40 @@
+"""The tables of `tl.validate`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from fscre.core.docstrings import documented
+from fscre.core.settings import DEFAULT_KEY
+from fscre.get._rows import rows_of
+from fscre.model.validation import Validation
+from fscre.results.analysis import Proteins
+from fscre.results.storage import load_step
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+    from mudata import MuData
+
+
+@documented()
+def validation(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
+    """One row per protein of the model that this cohort measured: the accuracy of its predictions here.
+
+    `pearson` and `r2` are the model's, `own_transcript_pearson` that of the transcript alone, and `held_out_pearson`
+    the model's in its own cohort, if known. After aligning, `r2` is in each cohort's standardised units. `lost` is the
+    share of the model lost to absent genes. Of `n_leads` lead genes that could be tested here, `n_replicated` hold.
+    """
+    result = load_step(data, key, Validation)
+    return rows_of(result.table, proteins, among=result.table)
+
+
+@documented()
+def replication(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
+    """One row per lead gene of the validated model: its `training_effect`, and its `effect` and `se` in this cohort.
+
+    `pvalue` is one-sided, for the same direction, and a gene `replicates` at a `qvalue` of at most 0.05 among these.
+    """
+    result = load_step(data, key, Validation)
+    return rows_of(result.leads, proteins, among=result.table)

@@ -1,0 +1,114 @@
+"""The study: held-out accuracy and selection frequencies."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fscre.container.duplicates import groups_with_copies
+from fscre.core.cohort import Cohort
+from fscre.core.errors import InputError
+from fscre.core.execution import one_thread
+from fscre.core.settings import FitSettings, StabilitySettings
+from fscre.core.tables import of_proteins
+from fscre.findings.own_correlation import own_spearman
+from fscre.results.analysis import Analysis, Outcome
+from fscre.results.further import further_inputs, reference_digest
+from fscre.stability.specificity import beyond_background, beyond_neighbours
+from fscre.stability.study import Stability, run_stability
+from fscre.stability.tasks import background_kind
+from fscre.stability.verdicts import warn_of_low_power
+
+
+def stability(analysis: Analysis, fit: FitSettings, settings: StabilitySettings, splitter: Any = None) -> None:
+    """Study the targets in the cohort, or in each of its groups. A `splitter` replaces the random splits."""
+    has_fixed_positions = splitter is not None and not hasattr(splitter, "split")
+    if analysis.design.by is not None and has_fixed_positions:
+        raise InputError("With by, splits must be a scikit-learn splitter: positions cannot serve every group.")
+
+    study = partial(_study, fit=fit, settings=settings, splitter=splitter)
+    analysis.run_and_store(Stability, study)
+
+
+def _study(analysis: Analysis, *, fit: FitSettings, settings: StabilitySettings, splitter: Any) -> Outcome:
+    cohort = _cohort_to_split(analysis.cohort, splitter)
+    proteins, own = _targets_and_controls(analysis)
+    inputs = further_inputs(cohort, proteins, analysis.own_transcript, analysis.reference, fit)
+
+    result, n_splits = run_stability(cohort, proteins, own, fit, settings, splitter, analysis.execution, inputs)
+
+    result = _judge_specificity(result, analysis, cohort, proteins)
+    result.summary["own_spearman"] = own_spearman(cohort, analysis.proteins, analysis.own)
+    warn_of_low_power(len(cohort.obs), result.metrics, n_splits)
+
+    recorded = _recorded(analysis, fit, settings) | _recorded_of_splits(splitter, n_splits)
+    return Outcome(result, recorded)
+
+
+def _cohort_to_split(cohort: Cohort, splitter: Any) -> Cohort:
+    """Hold the copies of a sample out together, unless the splits are the user's own."""
+    if splitter is not None:
+        return cohort
+    return replace(cohort, groups=groups_with_copies(cohort))
+
+
+def _targets_and_controls(analysis: Analysis) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Return the proteins to study, and the own transcripts of each.
+
+    Isotype controls show what nonspecific binding alone achieves, so they are studied whether or not they are targets.
+    """
+    antibody_background = analysis.context.confounders.background
+    if antibody_background is None:
+        return analysis.proteins, analysis.own
+
+    cohort = analysis.cohort
+    controls = antibody_background.controls
+    is_covariate = cohort.protein_var.index[controls].isin(cohort.covariate_proteins)
+    proteins = np.union1d(analysis.proteins, controls[~is_covariate])
+
+    own_of_target = dict(zip(analysis.proteins, analysis.own, strict=True))
+    no_genes = proteins[:0]
+    return proteins, [own_of_target.get(protein, no_genes) for protein in proteins]
+
+
+def _judge_specificity(result: Stability, analysis: Analysis, cohort: Cohort, proteins: np.ndarray) -> Stability:
+    """Add the accuracy beyond the antibody background and beyond neighbouring spots, and keep only the targets."""
+    antibody_background = analysis.context.confounders.background
+    with one_thread():
+        if antibody_background is not None:
+            beyond_background(result, cohort, proteins, antibody_background)
+            is_target = np.isin(proteins, analysis.proteins)
+            result = of_proteins(result, cohort.protein_var.index[proteins], is_target)
+        if cohort.positions is not None:
+            beyond_neighbours(result, cohort.positions)
+    return result
+
+
+def _recorded(analysis: Analysis, fit: FitSettings, settings: StabilitySettings) -> dict[str, Any]:
+    cohort = analysis.cohort
+    categorical = [name for name, values in cohort.covariates.items() if values.dtype != float]
+    return {
+        **fit.as_dict(),
+        **analysis.recorded,
+        **settings.as_dict(),
+        **analysis.recorded_of_confounders(),
+        "groupby": analysis.design.groupby,
+        "background": background_kind(cohort, fit, settings),
+        "rna_digest": cohort.rna.digest,
+        "reference": reference_digest(analysis.reference),
+        "categorical_covariates": categorical,
+    }
+
+
+def _recorded_of_splits(splitter: Any, n_splits: int) -> dict[str, Any]:
+    recorded: dict[str, Any] = {"n_splits": n_splits, "splits": None, "splitter": None}
+    if splitter is not None:
+        recorded["splits"] = type(splitter).__name__
+        recorded["train_size"] = None
+    if hasattr(splitter, "split"):
+        # scikit-learn's splitters spell out their parameters, over several lines.
+        recorded["splitter"] = " ".join(repr(splitter).split())
+    return recorded

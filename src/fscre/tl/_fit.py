@@ -1,0 +1,102 @@
+"""`tl.fit`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from fscre.core.docstrings import documented
+from fscre.core.input_options import Slots
+from fscre.core.settings import (
+    DEFAULT_KEY,
+    CohortSettings,
+    FitSettings,
+)
+from fscre.ids.transcripts import OwnTranscript
+from fscre.model.final import FinalFit
+from fscre.model.saved import Model
+from fscre.results import steps
+from fscre.results.analysis import Analysis
+from fscre.tl._running import Seed, execution_from, names_from, running, seed_from
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+    from mudata import MuData
+
+
+@documented(Slots, CohortSettings, FitSettings)
+def fit(
+    data: MuData | AnnData,
+    proteins: str | Iterable[str] | None = None,
+    *,
+    covariates: str | Iterable[str] | None = None,
+    method: str = FitSettings.method,
+    n_models: int = FitSettings.n_models,
+    n_genes: int = FitSettings.n_genes,
+    own_transcript: OwnTranscript = FitSettings.seat_own_transcript,
+    min_variance: float = FitSettings.min_variance,
+    clean: bool = FitSettings.clean,
+    max_train: int | None = FitSettings.max_train,
+    rna_mod: str = Slots.rna_mod,
+    protein_mod: str = Slots.protein_mod,
+    layer: str | None = None,
+    protein_layer: str | None = None,
+    mask_obs: Any = None,
+    mask_var: Any = None,
+    extra_mods: str | Iterable[str] | None = None,
+    reference: Model | str | os.PathLike[str] | None = None,
+    rng: Seed = FitSettings.seed,
+    n_jobs: int | None = None,
+    progress: bool = True,
+    checkpoints: str | os.PathLike[str] | None = None,
+    key_added: str = DEFAULT_KEY,
+    copy: bool = False,
+) -> MuData | AnnData | None:
+    """Fit each protein's final model on all samples that have it, and check the RNA for outlying values.
+
+    Returns
+    -------
+    `None`, or the copy. Writes `uns[key_added]["fit"]` and `uns[key_added]["format_version"]`. Read the results with
+    :func:`fscre.get.model`, `coefficients`, `flagged_values` and `sample_quality`.
+
+    Examples
+    --------
+    >>> import fscre
+    >>> mdata = fscre.datasets.cptac_ucec()
+    >>> fscre.tl.fit(mdata, ["ESR1", "PGR"])
+    >>> fscre.get.model(mdata).proteins
+    ['ESR1', 'PGR']
+    """
+    settings = FitSettings(
+        method=method,
+        n_models=n_models,
+        n_genes=n_genes,
+        min_variance=min_variance,
+        max_train=max_train,
+        seat_own_transcript=own_transcript is not False,
+        clean=clean,
+        seed=seed_from(rng),
+    )
+    design = CohortSettings(
+        covariates=names_from(covariates),
+        mask_obs=mask_obs,
+        mask_var=mask_var,
+        extra_mods=names_from(extra_mods),
+        reference=reference,
+    )
+    slots = Slots(rna_mod=rna_mod, protein_mod=protein_mod, layer=layer, protein_layer=protein_layer)
+    execution = execution_from(n_jobs=n_jobs, progress=progress, checkpoints=checkpoints)
+
+    with running(FinalFit, data, key=key_added, copy=copy, progress=progress) as output:
+        analysis = Analysis(
+            output,
+            proteins,
+            key=key_added,
+            slots=slots,
+            design=design,
+            own_transcript=own_transcript,
+            execution=execution,
+        )
+        steps.fit(analysis, settings)
+    return output if copy else None
