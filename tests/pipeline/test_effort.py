@@ -8,8 +8,8 @@ from fscre.pipeline import effort
 
 @pytest.mark.parametrize(("seconds", "gigabytes", "n_jobs"), [(5, 64, 1), (3600, 64, 8), (3600, 2, 2), (3600, 0.1, 1)])
 def test_a_long_run_takes_the_cores_that_memory_can_serve(monkeypatch, seconds, gigabytes, n_jobs):
-    monkeypatch.setattr("joblib.cpu_count", lambda: 8)
-    monkeypatch.setattr(effort, "_free_memory", lambda: gigabytes * 1e9)
+    monkeypatch.setattr(effort, "allowed_cores", lambda: 8)
+    monkeypatch.setattr(effort, "free_memory", lambda: gigabytes * 1e9)
     assert effort.jobs_for(seconds, 3_000_000) == n_jobs
 
 

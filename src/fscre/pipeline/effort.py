@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
-from pathlib import Path
-
-import joblib
-
 from fscre.core.logs import logger
 from fscre.core.settings import StabilitySettings
+from fscre.pipeline.resources import allowed_cores, free_memory
 from fscre.stability.splits import n_training
 
 AUTOMATIC = "auto"  # as a number of jobs
@@ -31,30 +27,11 @@ def jobs_for(seconds: float, n_values: int) -> int:
     """The cores that this process is allowed, as far as the free memory goes."""
     if seconds < _WORTH_WORKERS:
         return 1
-    affordable = _free_memory() / (_WORKER_BYTES + _WORKER_BYTES_PER_VALUE * min(n_values, 5e7))
-    return int(max(min(joblib.cpu_count(), affordable, seconds / _WORTH_WORKERS * 2), 1))
+    affordable = free_memory() / (_WORKER_BYTES + _WORKER_BYTES_PER_VALUE * min(n_values, 5e7))
+    return int(max(min(allowed_cores(), affordable, seconds / _WORTH_WORKERS * 2), 1))
 
 
 def tell_duration(seconds: float, n_workers: int) -> None:
     if (seconds := seconds / n_workers) >= _WORTH_SAYING:
         amount = f"{seconds / 3600:.1f} hours" if seconds > 5400 else f"{max(seconds / 60, 2):.0f} minutes"
-        logger.info(f"With {n_workers} of {joblib.cpu_count()} cores, this will take roughly {amount}.")
-
-
-def _free_memory() -> float:
-    """In bytes, within any limit of a container or a scheduler. Where Linux does not tell, 8 GB."""
-    amounts = []
-    with suppress(OSError, ValueError, IndexError):
-        amounts.append(1024 * float(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0]))
-    with suppress(OSError, ValueError, IndexError):
-        root = Path("/sys/fs/cgroup")
-        own = root / Path("/proc/self/cgroup").read_text().split("0::")[1].strip().lstrip("/")
-        for folder in (own, *own.parents):
-            with suppress(OSError, ValueError):  # no limit is written as "max"
-                amounts.append(float((folder / "memory.max").read_text()) - _used(folder))
-    return min(amounts, default=8e9)
-
-
-def _used(folder: Path) -> float:
-    """Without cached files, which give way."""
-    return float((folder / "memory.stat").read_text().split("anon ")[1].split()[0])
+        logger.info(f"With {n_workers} of {allowed_cores()} cores, this will take roughly {amount}.")
