@@ -142,6 +142,20 @@ def test_the_test_profile_needs_only_its_own_folder(nextflow, monkeypatch):
 
 
 @needs_engine
+def test_a_module_reports_its_version_by_the_topic_channel(nextflow):
+    Path("own.nf").write_text(f"""
+        nextflow.preview.topic = true
+        include {{ FSCRE_MERGE }} from '{WORKFLOWS}/modules/fscre/merge/main'
+        workflow {{
+            FSCRE_MERGE(channel.of([[id: 'a'], [file('own.nf')]]))
+            channel.topic('versions').view {{ entry -> entry.join(' ') }}
+        }}
+    """)
+    output, _ = nextflow("-stub-run", pipeline="own.nf")
+    assert f"FSCRE_MERGE fscre {fscre.__version__}" in output
+
+
+@needs_engine
 def test_stub_run_notices_a_changed_file_of_a_manifest(nextflow):
     shutil.copytree(BUNDLED, "data")
     arguments = ["--manifest", "data/cptac_ucec.yaml", *STUB]

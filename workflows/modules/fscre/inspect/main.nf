@@ -13,6 +13,7 @@ process FSCRE_INSPECT {
     tuple val(meta), path("${prefix}.h5mu"), emit: matched
     tuple val(meta), path("${prefix}.txt"), emit: log
     path 'versions.yml', emit: versions
+    tuple val("${task.process}"), val('fscre'), eval("fscre --version | sed 's/.* //'"), emit: versions_fscre, topic: versions
 
     script:
     def args = task.ext.args ?: ''

@@ -16,6 +16,7 @@ process FSCRE_MERGE {
     tuple val(meta), path("${prefix}/report.html"), emit: report
     tuple val(meta), path("${prefix}/run.json"), emit: record
     path 'versions.yml', emit: versions
+    tuple val("${task.process}"), val('fscre'), eval("fscre --version | sed 's/.* //'"), emit: versions_fscre, topic: versions
 
     script:
     def args = task.ext.args ?: ''

@@ -62,5 +62,26 @@ output:
         type: file
         description: The version of fscre.
         pattern: versions.yml
+  versions_fscre:
+    - - ${task.process}:
+          type: string
+          description: The name of the process.
+      - fscre:
+          type: string
+          description: The name of the tool.
+      - fscre --version | sed 's/.* //':
+          type: eval
+          description: The version of the tool.
+topics:
+  versions:
+    - - ${task.process}:
+          type: string
+          description: The name of the process.
+      - fscre:
+          type: string
+          description: The name of the tool.
+      - fscre --version | sed 's/.* //':
+          type: eval
+          description: The version of the tool.
 authors:
   - The fscre developers

@@ -12,6 +12,7 @@ process FSCRE_RUN {
     output:
     tuple val(meta), path("${prefix}"), emit: shard
     path 'versions.yml', emit: versions
+    tuple val("${task.process}"), val('fscre'), eval("fscre --version | sed 's/.* //'"), emit: versions_fscre, topic: versions
 
     script:
     def args = task.ext.args ?: ''
