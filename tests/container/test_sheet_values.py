@@ -9,8 +9,8 @@ import pytest
 import fscre
 from fscre import FscreWarning, InputError
 from fscre.container.covariates import covariate_table
-from fscre.container.design import group_labels
 from fscre.container.extract import extract_cohort
+from fscre.container.grouping import group_labels
 from fscre.core.settings import CohortSettings
 
 SAMPLES = [f"K{number:02}" for number in range(40)]

@@ -1,1 +1,1 @@
-"""AnnData and MuData: extracting a cohort, normalising, and results in `.uns`."""
+"""AnnData and MuData: finding the RNA and the proteins in them, normalising both, and extracting a cohort."""

@@ -1,125 +1,172 @@
-"""What counts leave behind in normalised values: each sample's depth, and the even steps between small counts."""
+"""Each sample's sequencing depth, and the traces of it that normalised or logged RNA still holds."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from fscre.container.matrices import Matrix, as_dense, row_blocks
+from fscre.container.matrices import Matrix, row_blocks, some_dense_rows
 from fscre.container.transforms import row_totals
-from fscre.container.value_kinds import COUNTS, LARGEST_LOG, LINEAR, SCORES
-from fscre.ids.antibodies import is_isotype_control
+from fscre.container.value_kinds import COUNTS, LARGEST_LOG, LINEAR, LOG
 
-_LOGS_OF_BASES = (1.0, float(np.log(2)), float(np.log(10)))
+# The logarithms that counts may have been put through, each with the natural log of its base.
+LOGS_OF_BASES = {"log": 1.0, "log2": float(np.log(2)), "log10": float(np.log(10))}
+# How far from a whole number a count may be after its log was rounded and undone.
+_TOLERANCE = 0.02
+# What scanpy and Seurat call a cell's total counts.
 _TOTAL_COLUMNS = ("total_counts", "n_counts", "nCount_RNA", "nUMI")
-_LINES_LOOKED_AT, _TOLERANCE = 40, 0.02
-# The smallest few distinct values are judged, since rounding blurs large counts.
-_FEWEST_STEPS, _MOST_STEPS, _LARGEST_STEP = 4, 8, 30
-_MULTIPLES_JUDGED = 30  # the first few of any rounded logs are multiples too
-_LARGEST_PANEL = 1000  # counts of more proteins than this are a mass spectrometer's
-_DEEPEST_CELL, _CELLS_LOOKED_AT = 1e5, 1000
+
+_SAMPLES_FOR_UNIT = 40
+# The first few of any rounded logs are multiples of the smallest too, so this many are judged.
+_MULTIPLES_JUDGED = 30
+# With fewer samples, many values are their gene's least by chance.
+_FEWEST_FOR_DETECTION = 8
+
+_SAMPLES_FOR_LOG = 50
+# Rounding a log blurs large counts, so those up to this size are judged, and at least the smallest twenty.
+_SMALL_COUNT = 300
+_FEWEST_COUNTS = 20
+_LARGEST_COUNT = 1e6
+_FEWEST_DISTINCT_COUNTS = 5
+# Libraries whose sizes differ by less than this factor are as good as equal.
+_UNEQUAL_DEPTH = 1.2
 
 
 class Depth(NamedTuple):
+    """The log of each sample's total counts, if known, and its source in words that follow "from"."""
+
     logs: np.ndarray | None = None
-    source: str = ""  # in words that follow "from"
+    source: str = ""
 
 
 def depth_of(values: Matrix, scale: str, obs: pd.DataFrame) -> Depth:
-    """The log of each sample's total counts, by the most exact way that the RNA's values still allow."""
+    """Find each sample's depth, by the most exact way that the RNA's values still allow."""
     if scale == COUNTS:
         return Depth(_log(row_totals(values)), "the RNA's total counts")
-    seen = as_dense(values[:: max(1, values.shape[0] // _LINES_LOOKED_AT)])
-    if not (seen < 0).any():
-        for log_of_base in (None,) if scale == LINEAR else (*_LOGS_OF_BASES, None):
-            if np.mean([_are_multiples(row) for row in _unlogged(seen, log_of_base)]) > 0.5:
-                if (recovered := _recovered_totals(values, log_of_base)) is None:
-                    break
-                source = "the RNA's total counts, recovered by taking each sample's smallest value for one count"
-                return Depth(_log(recovered), source)
-    for column in (it for it in _TOTAL_COLUMNS if it in obs and pd.api.types.is_numeric_dtype(obs[it])):
-        if ((totals := obs[column].to_numpy(dtype=float, na_value=np.nan)) > 0).all():
-            return Depth(np.log(totals), f"the samples' annotation {column!r}")
+
+    seen = some_dense_rows(values, _SAMPLES_FOR_UNIT)
+    recovered = _recovered_totals(values, seen, scale)
+    if recovered is not None:
+        source = "the RNA's total counts, recovered by taking each sample's smallest value for one count"
+        return Depth(_log(recovered), source)
+
+    for column in _TOTAL_COLUMNS:
+        if column in obs and pd.api.types.is_numeric_dtype(obs[column]):
+            totals = obs[column].to_numpy(dtype=float, na_value=np.nan)
+            if (totals > 0).all():
+                return Depth(np.log(totals), f"the samples' annotation {column!r}")
+
     # Scaling genes moves their zeros, which stay each gene's least value.
-    if len(seen) >= _MOST_STEPS and (seen == np.fmin.reduce(seen, axis=0)).mean() > 0.5:
-        return Depth(_log(_detected_genes(values)), "the number of genes detected, since the counts are gone")
+    if len(seen) >= _FEWEST_FOR_DETECTION:
+        is_least = seen == np.fmin.reduce(seen, axis=0)
+        if is_least.mean() > 0.5:
+            return Depth(_log(_detected_genes(values)), "the number of genes detected, since the counts are gone")
     return Depth()
 
 
-def are_antibody_counts(values: np.ndarray, normalization: dict[str, Any]) -> bool:
-    """Whether the proteins are counts, or were before a log, a CLR in either direction or scaling to a total."""
-    if values.shape[1] > _LARGEST_PANEL or normalization["scale"] == SCORES:
-        return False
-    if "input_scale" in normalization and normalization["input_scale"] in (COUNTS, LINEAR):
-        return bool(normalization["input_scale"] == COUNTS)
-    if normalization["scale"] in (COUNTS, LINEAR):
-        return bool(normalization["scale"] == COUNTS)
-    for lines in (values.T, values):
-        seen = lines[:: max(1, len(lines) // _LINES_LOOKED_AT)]
-        for log_of_base in _LOGS_OF_BASES:
-            if np.mean([_are_evenly_spaced(line) for line in _unlogged(seen, log_of_base)]) > 0.5:
-                return True
-    return False
+def log_of_counts(values: Matrix, scale: str) -> str | None:
+    """Return the name of the logarithm that made these values of 1 + counts, if one did.
 
-
-def are_antibodies_of_cells(values: np.ndarray, names: pd.Index, log_depth: np.ndarray | None) -> bool:
-    """For counts that cannot be told by their steps, as after scaling, arcsinh or dsb. Their background is still there.
-
-    The RNA must be as shallow as a cell's, and the panel have an isotype control or the ties that counts leave.
+    UCSC Xena serves counts that way, so each sample's depth is still in its values.
     """
-    if log_depth is None or np.median(log_depth) > np.log(_DEEPEST_CELL) or len(names) > _LARGEST_PANEL:
-        return False
-    if any(map(is_isotype_control, names)):
-        return True
-    seen = pd.DataFrame(values[:: max(1, len(values) // _CELLS_LOOKED_AT)])
-    return bool(
-        np.median([it.dropna().duplicated(keep=False).sum() / max(it.count(), 1) for _, it in seen.items()]) > 0.5
+    if scale != LOG:
+        return None
+    seen = some_dense_rows(values, _SAMPLES_FOR_LOG)
+    logs = np.sort(seen[seen > 0])
+    if (seen < 0).any() or len(logs) < _FEWEST_COUNTS or logs[-1] > LARGEST_LOG:
+        return None
+
+    for name, base in (("log2", 2.0), ("log", np.e), ("log10", 10.0)):
+        counts = base**logs - 1
+        counts = counts[counts <= max(_SMALL_COUNT, counts[_FEWEST_COUNTS - 1])]
+        is_count = is_whole(counts) & (counts > 0.5) & (counts < _LARGEST_COUNT)
+        n_distinct = len(np.unique(np.rint(counts[is_count])))
+        if is_count.mean() > 0.5 and n_distinct >= _FEWEST_DISTINCT_COUNTS:
+            return name
+    return None
+
+
+def as_counts(values: Matrix, log: str) -> Matrix:
+    """Undo the logarithm that `log_of_counts` named."""
+    natural_logs = values * LOGS_OF_BASES[log]
+    if isinstance(natural_logs, np.ndarray):
+        return np.expm1(natural_logs)
+    return natural_logs.expm1()
+
+
+def depth_advice(values: Matrix, scale: str, role: str) -> str | None:
+    """Return the warning for RNA that was logged without evening out its depth, if it was."""
+    log = log_of_counts(values, scale) if role == "rna" else None
+    if log is None:
+        return None
+    depths = row_totals(as_counts(some_dense_rows(values, _SAMPLES_FOR_LOG), log))
+    if depths.max() < _UNEQUAL_DEPTH * depths.min():
+        return None
+    return (
+        f"The RNA values are logged counts, {log}(1 + count), of unequal depth: library sizes run from "
+        f"{depths.min():,.0f} to {depths.max():,.0f}. To undo the log and scale by library size, pass --normalize-rna "
+        "counts (fscre.pp.normalize(data, rna='counts') in Python). To use them as they are, pass "
+        "--normalize-rna none (rna='none')."
     )
+
+
+def unlogged(values: np.ndarray, log_of_base: float | None) -> np.ndarray:
+    """Undo log(1 + x) to some base. `None` stands for values that were never logged."""
+    if log_of_base is None:
+        return values
+    return np.expm1(np.minimum(values, LARGEST_LOG) * log_of_base)
+
+
+def is_whole(numbers: np.ndarray) -> np.ndarray:
+    """Mark the numbers that are whole but for the rounding of a log."""
+    return np.abs(numbers - np.rint(numbers)) < _TOLERANCE
 
 
 def _log(totals: np.ndarray) -> np.ndarray:
     return np.log(np.maximum(totals, 1))
 
 
-def _unlogged(values: np.ndarray, log_of_base: float | None) -> np.ndarray:
-    return values if log_of_base is None else np.expm1(np.minimum(values, LARGEST_LOG) * log_of_base)
-
-
-def _are_whole(numbers: np.ndarray) -> np.ndarray:
-    return (np.abs(numbers - np.rint(numbers)) < _TOLERANCE).all(axis=-1)
+def _recovered_totals(values: Matrix, seen: np.ndarray, scale: str) -> np.ndarray | None:
+    """Return the total counts of samples that were scaled and perhaps logged, if the `seen` ones show their unit."""
+    if (seen < 0).any():
+        return None
+    logs_of_bases = [None] if scale == LINEAR else [*LOGS_OF_BASES.values(), None]
+    for log_of_base in logs_of_bases:
+        has_unit = [_are_multiples(row) for row in unlogged(seen, log_of_base)]
+        if np.mean(has_unit) > 0.5:
+            return _totals_in_units(values, log_of_base)
+    return None
 
 
 def _are_multiples(row: np.ndarray) -> bool:
-    """Whether the small values are whole multiples of the smallest."""
+    """Say whether the small values are whole multiples of the smallest."""
     steps = np.unique(row[row > 0])[:_MULTIPLES_JUDGED]
-    return len(steps) > 1 and steps[1] > 1.5 * steps[0] and bool(_are_whole(steps / steps[0]))
-
-
-def _are_evenly_spaced(line: np.ndarray) -> bool:
-    steps = np.unique(line[np.isfinite(line)])[:_MOST_STEPS]
-    if len(steps) < _FEWEST_STEPS:
+    if len(steps) < 2 or steps[1] <= 1.5 * steps[0]:
         return False
-    # In a small panel, the two closest counts of a cell may be several apart.
-    units = np.diff(steps).min() / np.arange(1, _LARGEST_STEP + 1)
-    return bool(_are_whole((steps - steps[0]) / units[:, None]).any())
+    return bool(is_whole(steps / steps[0]).all())
 
 
-def _recovered_totals(values: Matrix, log_of_base: float | None) -> np.ndarray | None:
-    """`None` where the unit is only that of rounding, as in a table of TPM."""
-    totals, units = np.zeros(values.shape[0]), np.full(values.shape[0], np.inf)
-    for block in row_blocks(values.shape[0], values.size):
+def _totals_in_units(values: Matrix, log_of_base: float | None) -> np.ndarray | None:
+    """Take each sample's smallest value for one count. Return `None` where that unit is only that of rounding."""
+    n_samples = values.shape[0]
+    totals = np.zeros(n_samples)
+    units = np.full(n_samples, np.inf)
+    for block in row_blocks(n_samples, values.size):
         part = sparse.csr_matrix(values[block], dtype=np.float64, copy=True)
-        part.data = np.nan_to_num(_unlogged(part.data, log_of_base)).clip(0)
+        part.data = np.nan_to_num(unlogged(part.data, log_of_base)).clip(0)
         part.eliminate_zeros()
-        filled = np.flatnonzero(np.diff(part.indptr))
+        filled_rows = np.flatnonzero(np.diff(part.indptr))
         totals[block] = np.asarray(part.sum(axis=1)).ravel()
-        units[block.start + filled] = np.minimum.reduceat(part.data, part.indptr[filled])
-    known = units[np.isfinite(units)]
-    if np.isclose(known, np.median(known)).mean() > 0.5:  # never scaled
-        return totals if abs(np.median(known) - 1) < _TOLERANCE else None
+        units[block.start + filled_rows] = np.minimum.reduceat(part.data, part.indptr[filled_rows])
+
+    known_units = units[np.isfinite(units)]
+    usual_unit = np.median(known_units)
+    was_never_scaled = np.isclose(known_units, usual_unit).mean() > 0.5
+    if was_never_scaled:
+        return totals if abs(usual_unit - 1) < _TOLERANCE else None
     # Only a part of the common total is left if genes were dropped since, so the unit alone tells depths apart.
     return np.median(totals) / units
 
@@ -127,4 +174,5 @@ def _recovered_totals(values: Matrix, log_of_base: float | None) -> np.ndarray |
 def _detected_genes(values: Matrix) -> np.ndarray:
     least = np.fmin.reduce(values, axis=0) if isinstance(values, np.ndarray) else 0
     blocks = row_blocks(values.shape[0], values.size)
-    return np.concatenate([np.asarray((values[block] > least).sum(axis=1)).ravel() for block in blocks])
+    n_detected = [(values[block] > least).sum(axis=1) for block in blocks]
+    return np.concatenate([np.asarray(part).ravel() for part in n_detected])

@@ -9,28 +9,32 @@ import pandas as pd
 from scipy import sparse
 
 from fscre.container.gene_profile import moments
+from fscre.container.matrices import Matrix
 from fscre.core.cohort import Cohort
 from fscre.core.logs import warn
 from fscre.core.notes import count, some
 
-_N_DIRECTIONS, _FEWEST_GENES = 48, 30  # shallow cells are alike by chance in fewer genes
-_MOST_COMPARED = 3000  # among more samples, only exact copies are looked for
-_CLOSENESS, _STRANGER = 0.05, 8  # a copy's squared distance, as a share of that of the eighth nearest sample
-_BLOCK = 500
+# Samples are compared on this many random directions, which roughly keep their distances.
+_N_DIRECTIONS = 48
+# Shallow cells with fewer genes than this are alike by chance.
+_FEWEST_GENES = 30
+# Comparing all pairs takes too long among more samples, so there only exact copies are looked for.
+_MOST_COMPARED = 3000
+# A copy's squared distance is at most this share of that of the eighth nearest sample, who is surely a stranger.
+_CLOSENESS = 0.05
+_STRANGER = 8
+_ROWS_AT_ONCE = 500
 
 
 def with_duplicates(cohort: Cohort) -> Cohort:
-    """The cohort, with its `copies` if the RNA of some samples is the same, or all but."""
-    values, samples = cohort.rna.values, cohort.rna.samples
-    sketch, is_telling = _sketch(values)
-    if len(samples) <= _STRANGER or not is_telling.any():
+    """Return the cohort, with its `copies` set if the RNA of some samples is the same, or all but."""
+    samples = cohort.rna.samples
+    first, second = _pairs_of_copies(cohort.rna.values)
+    if not len(first):
         return cohort
-    first, second = _close_pairs(sketch) if len(samples) <= _MOST_COMPARED else _equal_pairs(sketch)
-    kept = is_telling[first] & is_telling[second] & (first != second)
-    if not kept.any():
-        return cohort
-    copies = _linked(first[kept], second[kept], len(samples))
-    sets = [" = ".join(sorted(it)) for it in samples.groupby(copies).values() if len(it) > 1]
+
+    copies = _connected(first, second, len(samples))
+    sets = [" = ".join(sorted(names)) for names in samples.groupby(copies).values() if len(names) > 1]
     warn(
         f"{count(len(sets), 'sample')} seem to be listed more than once, since their RNA is all but the same: "
         f"{some(sorted(sets))}. Random splits keep such copies together, and gene tests use the first by name."
@@ -39,46 +43,71 @@ def with_duplicates(cohort: Cohort) -> Cohort:
 
 
 def groups_with_copies(cohort: Cohort) -> np.ndarray | None:
-    """The cohort's groups, joined wherever they hold copies of one sample. Each is named after its first member."""
+    """Return the cohort's groups, joined wherever they hold copies of one sample and named after their first member."""
     if cohort.copies is None:
         return cohort.groups
     names = pd.Series(cohort.rna.samples if cohort.groups is None else cohort.groups, dtype=object)
-    rows = np.arange(len(names))
-    firsts = [pd.Series(rows).groupby(it).transform("min").to_numpy() for it in (names.to_numpy(), cohort.copies)]
-    return names.groupby(_linked(np.tile(rows, 2), np.concatenate(firsts), len(rows))).transform("min").to_numpy()
+
+    # Each sample is linked to the first of its group, and to the first of its copies.
+    rows = pd.Series(np.arange(len(names)))
+    first_of_group = rows.groupby(names.to_numpy()).transform("min")
+    first_of_copies = rows.groupby(cohort.copies).transform("min")
+    joined = _connected(np.tile(rows, 2), np.concatenate([first_of_group, first_of_copies]), len(rows))
+    return names.groupby(joined).transform("min").to_numpy()
 
 
-def _sketch(values: np.ndarray | sparse.csr_matrix) -> tuple[np.ndarray, np.ndarray]:
-    """The samples on a few random directions, which keep their distances, and which have genes enough to tell."""
-    is_compared = values.shape[0] <= _MOST_COMPARED
-    directions = np.random.default_rng(0).standard_normal((values.shape[1], _N_DIRECTIONS if is_compared else 2))
-    fill = np.zeros(values.shape[1])
-    if is_compared:  # so that no few genes decide
+def _pairs_of_copies(values: Matrix) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows of the first and of the second sample of each pair of copies."""
+    sketch, has_enough_genes = _sketch(values)
+    if len(sketch) <= _STRANGER or not has_enough_genes.any():
+        return np.zeros(0, int), np.zeros(0, int)
+    find_pairs = _close_pairs if len(sketch) <= _MOST_COMPARED else _equal_pairs
+    first, second = find_pairs(sketch)
+    is_kept = has_enough_genes[first] & has_enough_genes[second] & (first != second)
+    return first[is_kept], second[is_kept]
+
+
+def _sketch(values: Matrix) -> tuple[np.ndarray, np.ndarray]:
+    """Return the samples on a few random directions, and a mask of those that have genes enough to be told apart."""
+    n_samples, n_genes = values.shape
+    random = np.random.default_rng(0)
+    if n_samples <= _MOST_COMPARED:
+        directions = random.standard_normal((n_genes, _N_DIRECTIONS))
         fill, sd = moments(values)
-        directions /= (sd + np.median(sd) + 1e-12)[:, None]
-    sketch, n_genes = [], []
-    for start in range(0, values.shape[0], _BLOCK):
-        block = sparse.csr_matrix(values[start : start + _BLOCK], dtype=np.float64, copy=True)
+        directions /= (sd + np.median(sd) + 1e-12)[:, None]  # so that no few genes decide
+    else:  # two directions are enough to find exact copies
+        directions = random.standard_normal((n_genes, 2))
+        fill = np.zeros(n_genes)
+
+    sketches = []
+    n_detected = []
+    for start in range(0, n_samples, _ROWS_AT_ONCE):
+        block = sparse.csr_matrix(values[start : start + _ROWS_AT_ONCE], dtype=np.float64, copy=True)
         block.data = np.where(np.isnan(block.data), fill[block.indices], block.data)
-        sketch.append(block @ directions)
-        n_genes.append(block.getnnz(axis=1))
-    return np.concatenate(sketch), np.concatenate(n_genes) >= _FEWEST_GENES
+        sketches.append(block @ directions)
+        n_detected.append(block.getnnz(axis=1))
+    return np.concatenate(sketches), np.concatenate(n_detected) >= _FEWEST_GENES
 
 
 def _close_pairs(sketch: np.ndarray) -> tuple[np.ndarray, ...]:
     from scipy.spatial.distance import cdist
 
     distances = cdist(sketch, sketch, "sqeuclidean")
-    usual = np.minimum(np.partition(distances, _STRANGER, axis=1)[:, _STRANGER], np.median(distances))
+    to_stranger = np.partition(distances, _STRANGER, axis=1)[:, _STRANGER]
+    usual = np.minimum(to_stranger, np.median(distances))
     return np.nonzero(distances <= _CLOSENESS * usual[:, None])
 
 
 def _equal_pairs(sketch: np.ndarray) -> tuple[np.ndarray, ...]:
-    _, first, kind = np.unique(sketch, axis=0, return_index=True, return_inverse=True)
-    return np.arange(len(sketch)), first[kind.ravel()]
+    """Pair each sample with the first that equals it, which may be itself."""
+    _, first_rows, kinds = np.unique(sketch, axis=0, return_index=True, return_inverse=True)
+    return np.arange(len(sketch)), first_rows[kinds.ravel()]
 
 
-def _linked(first: np.ndarray, second: np.ndarray, n_samples: int) -> np.ndarray:
+def _connected(first: np.ndarray, second: np.ndarray, n_samples: int) -> np.ndarray:
+    """Number the samples so that those linked by a chain of pairs get the same number."""
     from scipy.sparse.csgraph import connected_components
 
-    return connected_components(sparse.csr_matrix((np.ones(len(first)), (first, second)), (n_samples,) * 2))[1]
+    links = sparse.csr_matrix((np.ones(len(first)), (first, second)), shape=(n_samples, n_samples))
+    _, numbers = connected_components(links)
+    return numbers

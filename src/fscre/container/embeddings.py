@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,26 +14,32 @@ from fscre.core.notes import InputRecord
 from fscre.ids.names import text_index
 
 SPATIAL_KEY = "spatial"
-Parts = list[tuple[Modality, np.ndarray]]  # modalities, each with its rows of the cohort's samples
+# Modalities, the RNA first, each with its rows of the cohort's samples.
+Parts: TypeAlias = list[tuple[Modality, np.ndarray]]
 
 
 def embedding(data: Any, parts: Parts, key: str) -> pd.DataFrame | None:
-    """`.obsm[key]` of the container or else of a modality, with a row for each sample."""
+    """Return `.obsm[key]` of the container or else of a modality, with a row for each sample."""
     for holder, rows in _holders(data, parts):
         # A MuData marks the samples of each modality under that modality's name.
-        if key in holder.obsm and key not in getattr(holder, "mod", ()):
-            entry = holder.obsm[key]
-            if hasattr(entry, "columns"):
-                return frame_in_memory(entry).iloc[rows].reset_index(drop=True)
-            return pd.DataFrame(as_dense(in_memory(entry)[rows]).reshape(len(rows), -1))
+        if key not in holder.obsm or key in getattr(holder, "mod", ()):
+            continue
+        entry = holder.obsm[key]
+        if hasattr(entry, "columns"):
+            return frame_in_memory(entry).iloc[rows].reset_index(drop=True)
+        values = as_dense(in_memory(entry)[rows])
+        return pd.DataFrame(values.reshape(len(rows), -1))
     return None
 
 
 def positions_of(data: Any, parts: Parts, record: InputRecord) -> np.ndarray | None:
-    """Where each sample lies in its tissue, if the data says."""
-    if (table := embedding(data, parts, SPATIAL_KEY)) is None:
+    """Return where each sample lies in its tissue, if the data says."""
+    table = embedding(data, parts, SPATIAL_KEY)
+    if table is None:
         return None
-    positions = table.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=np.float64, na_value=np.nan)
+
+    numbers = table.apply(pd.to_numeric, errors="coerce")
+    positions = numbers.to_numpy(dtype=np.float64, na_value=np.nan)
     if positions.size and np.isfinite(positions).all():
         return positions
     record.warn(
@@ -44,9 +50,15 @@ def positions_of(data: Any, parts: Parts, record: InputRecord) -> np.ndarray | N
 
 
 def _holders(data: Any, parts: Parts) -> Iterator[tuple[Any, np.ndarray]]:
-    (rna, rows), names = parts[0], text_index(data.obs_names)
-    if names.equals(rna.samples):
-        yield data, rows
-    elif names.is_unique and ((places := names.get_indexer(rna.samples[rows])) >= 0).all():
-        yield data, places
-    yield from ((modality.holder, rows) for modality, rows in parts)
+    """Yield the container and then each modality, with its rows of the cohort's samples."""
+    rna, rna_rows = parts[0]
+    all_samples = text_index(data.obs_names)
+    if all_samples.equals(rna.samples):
+        yield data, rna_rows
+    elif all_samples.is_unique:
+        container_rows = all_samples.get_indexer(rna.samples[rna_rows])
+        if (container_rows >= 0).all():
+            yield data, container_rows
+
+    for modality, rows in parts:
+        yield modality.holder, rows

@@ -12,8 +12,8 @@ from mudata import MuData
 
 from fscre.container.matrices import refuse_infinite
 from fscre.container.modalities import Modality, find_protein_if_any, find_rna
+from fscre.container.protein_copies import target_copies
 from fscre.container.sanitize import unique_names
-from fscre.container.target_copies import target_copies
 from fscre.container.value_kinds import COUNTS, LARGEST_LOG, LINEAR, scale_of
 from fscre.core.cohort import Layer
 from fscre.core.errors import InputError
@@ -24,16 +24,20 @@ from fscre.ids.matched import feature_symbols
 from fscre.ids.names import current_symbols
 from fscre.ids.sites import parent_of_site
 
-# In a modality's `.uns`: the name that it had before the RNA or the targets took that, and whether it lists only the
-# genes that were mutated in some sample.
-FORMER_NAME_KEY, ONLY_MUTATED_KEY = "fscre_former_name", "fscre_only_mutated"
+# In a modality's `.uns`: the name that it had before the RNA or the targets took that.
+FORMER_NAME_KEY = "fscre_former_name"
+# In a modality's `.uns`: whether it lists only the genes that were mutated in some sample, as a MAF does.
+ONLY_MUTATED_KEY = "fscre_only_mutated"
+# A layer is held as a dense float32 array, and this many values take 2 GiB.
 _MOST_VALUES = 2**29
 
 
 def find_layer(data: Any, name: str) -> Modality | None:
-    """A modality, or in an AnnData a feature type or a key of `.obsm`."""
+    """Locate a layer: a MuData's modality, or an AnnData's feature type or key of `.obsm`."""
     if isinstance(data, MuData):
-        name = next((key for key, held in data.mod.items() if held.uns.get(FORMER_NAME_KEY) == name), name)
+        for key, held in data.mod.items():
+            if held.uns.get(FORMER_NAME_KEY) == name:
+                return find_protein_if_any(data, key)
     return find_protein_if_any(data, name)
 
 
@@ -45,27 +49,23 @@ def cohort_layers(
     targets: pd.DataFrame,
     record: InputRecord,
 ) -> dict[str, Layer]:
-    """`taken` are the RNA and the proteins, `rows` the RNA's rows of the cohort, and `targets` its protein values."""
+    """Return the named layers for a cohort's samples.
+
+    `taken` are the RNA and the proteins, `rows` the RNA's rows of the cohort, and `targets` its protein values.
+    """
+    rna, protein = taken
     layers = {}
     for name in names:
-        if (modality := find_layer(data, name)) is None:
-            known = data.mod if isinstance(data, MuData) else data.obsm
-            raise InputError(
-                f"There is no layer {name!r} for {option('extra_mods')}; the data has {some(known, 10)}. Correct the "
-                f"name, or read that table with {option('extra')}."
-            )
-        for other, what in zip(
-            taken, ("the RNA, which is always used", "the targets, which would predict themselves"), strict=True
-        ):
-            if modality.holder is other.holder and modality.place == other.place:
-                raise InputError(f"The layer {name!r} holds {what}. Take it out of {option('extra_mods')}.")
-        layer = _layer_of(modality, name, taken[0].samples, rows)
-        if not (n_present := int(layer.has_sample.sum())):
+        modality = _further_modality(data, name, rna, protein)
+        layer = _layer_of(modality, name, rna.samples, rows)
+        n_present = int(layer.has_sample.sum())
+        if not n_present:
             raise InputError(
                 f"The layer {name!r} has no value for any of the samples. It has {some(modality.samples, 3)}, and "
                 f"they are {some(targets.index, 3)}. Name them alike, or read its table with {option('extra')}."
             )
-        layers[name] = layer = _without_targets(layer, name, targets, record)
+
+        layer = _without_targets(layer, name, targets, record)
         lacking = f" The other {len(rows) - n_present:,} lack it, and are kept." if n_present < len(rows) else ""
         kind = " of 0 and 1" if layer.is_binary else ""
         logger.info(
@@ -73,6 +73,7 @@ def cohort_layers(
             f"{count(n_present, 'sample')}.{lacking}"
         )
         _warn_if_unlogged(layer, name, record)
+        layers[name] = layer
     return layers
 
 
@@ -84,50 +85,83 @@ def new_layers(
     *,
     has_plain: bool = False,
 ) -> dict[str, Layer]:
-    """A model's layers in new samples, with a row for each sample of the RNA and the model's own features.
+    """Return a model's layers in new samples, with a row for each sample of the RNA and the model's own features.
 
     Of `trained`, the values are not used, and may have no rows. Features are found by name, or else by symbol. Whatever
     is absent, be it a layer, a sample or a feature, is NaN and is reported. `has_plain` says that a model without
     layers is at hand.
     """
-    samples, record, layers = find_rna(data, rna_mod, layer).samples, InputRecord(), {}
+    samples = find_rna(data, rna_mod, layer).samples
+    record = InputRecord()
     outcome = "a model of the RNA alone is used" if has_plain else "it counts as its training average"
+    layers = {}
     for name, known in trained.items():
-        values = np.full((len(samples), len(known.features)), np.nan, np.float32)
-        layers[name] = replace(known, values=values)
-        if (modality := find_layer(data, name)) is None:
+        modality = find_layer(data, name)
+        if modality is None:
             record.warn(
                 f"The new samples have no layer {name!r}, so {outcome}. Give it as a modality "
                 f"of that name, or read its table with {option('extra')}."
             )
+            layers[name] = replace(known, values=_all_missing(len(samples), len(known.features)))
             continue
+
         new = _layer_of(modality, name, samples, np.arange(len(samples)))
-        if known.is_binary and not new.is_binary and new.has_sample.any():
-            raise InputError(
-                f"The layer {name!r} held 0 and 1 for the model, but here has other values. Code it alike."
-            )
-        _warn_if_unlogged(new, name, record)
-        places = _places(known, new)
-        values[:, places >= 0] = new.values[:, places[places >= 0]]
-        if modality.holder.uns.get(ONLY_MUTATED_KEY):
-            values[np.ix_(new.has_sample, places < 0)] = 0
-        elif (places < 0).any():
+        lists_only_mutated = bool(modality.holder.uns.get(ONLY_MUTATED_KEY))
+        layers[name] = _with_features_of(known, new, name, record, lists_only_mutated=lists_only_mutated)
+        lacking = samples[~new.has_sample]
+        if len(lacking):
             record.warn(
-                f"The layer {name!r} lacks {(places < 0).sum():,} of the model's {count(len(places), 'feature')} "
-                f"({some(known.features[places < 0], 3)}), which count as their training averages."
-            )
-        if not new.has_sample.all():
-            record.warn(
-                f"For {count(int((~new.has_sample).sum()), 'sample')} ({some(samples[~new.has_sample], 3)}), the layer "
-                f"{name!r} is absent, so {outcome}."
+                f"For {count(len(lacking), 'sample')} ({some(lacking, 3)}), the layer {name!r} is absent, so {outcome}."
             )
     return layers
 
 
+def _further_modality(data: Any, name: str, rna: Modality, protein: Modality) -> Modality:
+    """Locate a layer that must exist, and be neither the RNA nor the targets."""
+    modality = find_layer(data, name)
+    if modality is None:
+        known = data.mod if isinstance(data, MuData) else data.obsm
+        raise InputError(
+            f"There is no layer {name!r} for {option('extra_mods')}; the data has {some(known, 10)}. Correct the "
+            f"name, or read that table with {option('extra')}."
+        )
+    taken = {"the RNA, which is always used": rna, "the targets, which would predict themselves": protein}
+    for what, other in taken.items():
+        if modality.holder is other.holder and modality.place == other.place:
+            raise InputError(f"The layer {name!r} holds {what}. Take it out of {option('extra_mods')}.")
+    return modality
+
+
+def _with_features_of(known: Layer, new: Layer, name: str, record: InputRecord, *, lists_only_mutated: bool) -> Layer:
+    """Return the new samples' values for the features that the model knows."""
+    if known.is_binary and not new.is_binary and new.has_sample.any():
+        raise InputError(f"The layer {name!r} held 0 and 1 for the model, but here has other values. Code it alike.")
+    _warn_if_unlogged(new, name, record)
+
+    columns = _columns_of_features(known, new)
+    is_absent = columns < 0
+    values = _all_missing(len(new.values), len(known.features))
+    values[:, ~is_absent] = new.values[:, columns[~is_absent]]
+    if lists_only_mutated:
+        values[np.ix_(new.has_sample, is_absent)] = 0
+    elif is_absent.any():
+        record.warn(
+            f"The layer {name!r} lacks {is_absent.sum():,} of the model's {count(len(columns), 'feature')} "
+            f"({some(known.features[is_absent], 3)}), which count as their training averages."
+        )
+    return replace(known, values=values)
+
+
+def _all_missing(n_samples: int, n_features: int) -> np.ndarray:
+    return np.full((n_samples, n_features), np.nan, np.float32)
+
+
 def _layer_of(modality: Modality, name: str, samples: pd.Index, rows: np.ndarray) -> Layer:
-    """For these `rows` of the RNA's `samples`."""
-    own, var = modality.samples, modality.var
-    if not own.equals(samples) and not (own.is_unique and samples.is_unique):
+    """Return a modality's values for these `rows` of the RNA's `samples`."""
+    layer_samples = modality.samples
+    var = modality.var
+    has_same_samples = layer_samples.equals(samples)
+    if not has_same_samples and not (layer_samples.is_unique and samples.is_unique):
         raise InputError(
             f"Sample names are repeated, so the layer {name!r} cannot be paired with the RNA. Give each sample a name "
             "of its own."
@@ -137,9 +171,13 @@ def _layer_of(modality: Modality, name: str, samples: pd.Index, rows: np.ndarray
             f"The layer {name!r} has {len(var):,} features of {len(rows):,} samples, and the limit is "
             f"{_MOST_VALUES:,} values. Keep the features that matter, such as those of the targets' genes."
         )
-    places = rows if own.equals(samples) else own.get_indexer(samples[rows])
-    values, found = np.full((len(rows), len(var)), np.nan, np.float32), modality.values(places[places >= 0])
-    values[places >= 0] = found if isinstance(found, np.ndarray) else found.toarray()
+
+    layer_rows = rows if has_same_samples else layer_samples.get_indexer(samples[rows])
+    is_present = layer_rows >= 0
+    found = modality.values(layer_rows[is_present])
+    values = _all_missing(len(rows), len(var))
+    values[is_present] = found if isinstance(found, np.ndarray) else found.toarray()
+
     features = unique_names(var.index)
     refuse_infinite(values, samples[rows], features, f"The layer {name!r}")
     is_binary = bool(((values == 0) | (values == 1) | np.isnan(values)).all())
@@ -167,19 +205,21 @@ def _warn_if_unlogged(layer: Layer, name: str, record: InputRecord) -> None:
         record.warn(f"The values of the layer {name!r} look unlogged, so a few large ones will dominate. Take logs.")
 
 
-def _places(known: Layer, new: Layer) -> np.ndarray:
-    """A symbol will do only where it names one feature on each side, and no site: two sites share their gene."""
-    places = new.features.get_indexer(known.features)
-    if (places >= 0).all():
-        return places
-    ours, theirs = (_single_symbols(it) for it in (known, new))
-    shared = ours.index.intersection(theirs.index)
-    by_symbol = np.full(len(places), -1)
-    by_symbol[ours[shared].to_numpy()] = theirs[shared].to_numpy()
-    return np.where(places >= 0, places, by_symbol)
+def _columns_of_features(known: Layer, new: Layer) -> np.ndarray:
+    """Return the column of each known feature in the new layer, or −1. It is found by name, or else by symbol."""
+    by_name = new.features.get_indexer(known.features)
+    if (by_name >= 0).all():
+        return by_name
+    known_columns, new_columns = _columns_by_symbol(known), _columns_by_symbol(new)
+    shared = known_columns.index.intersection(new_columns.index)
+    by_symbol = np.full(len(by_name), -1)
+    by_symbol[known_columns[shared].to_numpy()] = new_columns[shared].to_numpy()
+    return np.where(by_name >= 0, by_name, by_symbol)
 
 
-def _single_symbols(layer: Layer) -> pd.Series:
-    positions = pd.Series(np.arange(len(layer.symbols)), current_symbols(layer.symbols).str.upper())
+def _columns_by_symbol(layer: Layer) -> pd.Series:
+    """Index the columns by symbol, where that names one feature and no site: two sites share their gene."""
+    symbols = current_symbols(layer.symbols).str.upper()
+    columns = pd.Series(np.arange(len(symbols)), symbols)
     is_site = np.array([parent_of_site(name) is not None for name in layer.features], bool)
-    return positions[~positions.index.duplicated(keep=False) & ~is_site]
+    return columns[~symbols.duplicated(keep=False) & ~is_site]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,8 @@ from fscre.core.input_options import PROTEIN_MOD, RNA_MOD, option
 from fscre.core.notes import some
 from fscre.ids.names import plain, text_index
 
-READ_RAW = "--use-raw (fscre.read(data, use_raw=True) in Python)"  # only reading takes it
+# Only reading takes this option, so messages elsewhere must say how to read.
+READ_RAW = "--use-raw (fscre.read(data, use_raw=True) in Python)"
 # What modalities, `.obsm` keys and feature types are usually called, as `plain` spells them.
 _USUAL_NAMES = {
     "rna": {"rna", "gex", "geneexpression", "mrna", "gene", "genes", "transcriptomics"},
@@ -30,7 +31,10 @@ _TYPE_COLUMNS = ("feature_types", "feature_type")
 
 @dataclass(frozen=True)
 class Modality:
-    """The address of one role's values: `.X` or a layer of `holder` (some `columns` of it), or an `.obsm` entry."""
+    """The address of one role's values: `.X` or a layer of `holder` (some `columns` of it), or an `.obsm` entry.
+
+    `role` is "rna" or "protein", and `place` is what messages call the address.
+    """
 
     role: str
     holder: AnnData
@@ -41,12 +45,14 @@ class Modality:
 
     @property
     def slot(self) -> str:
+        """The key under which `.uns` remembers these values' scale and normalisation, after the role."""
         if self.obsm_key is not None:
             return f"obsm:{self.obsm_key}"
         return "X" if self.layer is None else f"layer:{self.layer}"
 
     @property
     def stored(self) -> Any:
+        """The matrix as the container holds it, with all its columns."""
         if self.obsm_key is not None:
             return self.holder.obsm[self.obsm_key]
         return self.holder.X if self.layer is None else self.holder.layers[self.layer]
@@ -64,52 +70,62 @@ class Modality:
         if self.obsm_key is not None:
             return pd.DataFrame(index=_obsm_names(self.holder, self.obsm_key))
         var = frame_in_memory(self.holder.var)
-        var = pd.DataFrame(var if self.columns is None else var.iloc[self.columns], copy=True)
-        return var.set_axis(text_index(var.index))
+        if self.columns is not None:
+            var = var.iloc[self.columns]
+        return pd.DataFrame(var, copy=True).set_axis(text_index(var.index))
 
     def values(
         self, rows: np.ndarray | None = None, features: np.ndarray | None = None, *, copy: bool = False
     ) -> Matrix:
-        """The values as floats, at these positions among the modality's own rows and features."""
+        """Return the values as floats, at these positions among the modality's own rows and features."""
         if self.columns is not None:
             features = self.columns if features is None else self.columns[features]
         return as_float(_loaded(self), rows, features, copy=copy)
 
 
 def find_rna(data: Any, rna_mod: str = RNA_MOD, layer: str | None = None) -> Modality:
+    """Locate the genes: a MuData's modality, or an AnnData's features that are not of another type."""
     if isinstance(data, MuData):
-        name = _modality_name(data, "rna", rna_mod, RNA_MOD)
-        return _checked(Modality("rna", data.mod[name], f"modality {name!r}", layer, columns=_genes(data.mod[name])))
+        name = _choose(list(data.mod), "rna", rna_mod, RNA_MOD)
+        if name is None:
+            raise _no_such_modality(data, "rna", rna_mod)
+        holder = data.mod[name]
+        return _checked(Modality("rna", holder, f"modality {name!r}", layer, columns=_genes(holder)))
+
     _require_container(data)
     columns = _genes(data, rna_mod)
-    return _checked(Modality("rna", data, ".X" if columns is None else "the gene features", layer, columns=columns))
+    place = ".X" if columns is None else "the gene features"
+    return _checked(Modality("rna", data, place, layer, columns=columns))
 
 
 def find_protein(data: Any, protein_mod: str = PROTEIN_MOD, layer: str | None = None) -> Modality:
+    """Locate the proteins, or raise an error that says what the container has instead."""
     found = find_protein_if_any(data, protein_mod, layer)
     if found is not None:
         return found
     if isinstance(data, MuData):
         raise _no_such_modality(data, "protein", protein_mod)
-    types = _feature_types(data)
     raise InputError(
         f"No proteins were found in this AnnData (.obsm keys: {some(data.obsm, 10)}; feature types: "
-        f"{some([] if types is None else types.unique(), 10)}). Name the key or the type with "
+        f"{some(_distinct_types(data), 10)}). Name the key or the type with "
         f"{option('protein_mod')}, or give the proteins as a file with {option('protein')}."
     )
 
 
 def find_protein_if_any(data: Any, protein_mod: str = PROTEIN_MOD, layer: str | None = None) -> Modality | None:
+    """Locate the proteins: a MuData's modality, or an AnnData's `.obsm` entry or features of one type."""
     if isinstance(data, MuData):
         name = _choose(list(data.mod), "protein", protein_mod, PROTEIN_MOD)
-        return None if name is None else _checked(Modality("protein", data.mod[name], f"modality {name!r}", layer))
+        if name is None:
+            return None
+        return _checked(Modality("protein", data.mod[name], f"modality {name!r}", layer))
+
     _require_container(data)
-    types = _feature_types(data)
-    name = _choose([*data.obsm, *([] if types is None else types.unique())], "protein", protein_mod, PROTEIN_MOD)
+    name = _choose([*data.obsm, *_distinct_types(data)], "protein", protein_mod, PROTEIN_MOD)
     if name is None:
         return None
     if name not in data.obsm:
-        columns = np.flatnonzero(types == name)
+        columns = np.flatnonzero(_feature_types(data) == name)
         return _checked(Modality("protein", data, f"the features of type {name!r}", layer, columns=columns))
     if layer is not None:
         raise InputError(f"The proteins are in .obsm[{name!r}], which has no layers: drop {option('protein_layer')}.")
@@ -117,12 +133,35 @@ def find_protein_if_any(data: Any, protein_mod: str = PROTEIN_MOD, layer: str | 
 
 
 def whole_as_protein(data: AnnData, layer: str | None) -> Modality:
-    """For an AnnData that was given as the protein input and holds nothing else."""
+    """Take all of an AnnData that was given as the protein input, and that marks no part as proteins."""
     return _checked(Modality("protein", data, ".X", layer))
 
 
+def rna_in_raw(rna: Modality) -> Modality:
+    """Return the genes of `.raw`, where scanpy and conversions from Seurat keep those that `.X` has lost."""
+    holder = rna.holder
+    if holder.raw is None:
+        raise InputError(f"The RNA has no .raw. Drop {option('use_raw')}.")
+    var = pd.DataFrame(holder.raw.var, copy=True)
+    if "_index" in var:  # SeuratDisk leaves the names in this column, and numbers the rows
+        var = var.set_axis(text_index(var["_index"])).drop(columns="_index")
+    raw = AnnData(in_memory(holder.raw.X), obs=holder.obs, var=var, obsm=dict(holder.obsm), obsp=dict(holder.obsp))
+    return replace(find_rna(raw), place=".raw")
+
+
+def raw_advice(rna: Modality) -> str | None:
+    """Return the warning for RNA that is only a selection of the genes in `.raw`, if it is."""
+    holder = rna.holder
+    if holder.raw is None or holder.raw.n_vars <= holder.n_vars:
+        return None
+    return (
+        f"Only {holder.n_vars:,} of the {holder.raw.n_vars:,} genes in .raw are in the RNA that is used, so own "
+        f"transcripts may be lacking. To use .raw, read the data with {READ_RAW}."
+    )
+
+
 def refuse_backed_view(data: Any) -> None:
-    """Storing anything in a view copies it, which AnnData cannot do while the values are in a file."""
+    """Refuse a view of backed data: storing results in it would copy it, which AnnData cannot do."""
     if getattr(data, "isbacked", False) and getattr(data, "is_view", False):
         raise InputError(
             "Results cannot be stored in a view of backed data. Load that part first, with data.to_memory() for an "
@@ -146,20 +185,15 @@ def _require_container(data: Any) -> None:
 
 
 def _choose(names: list[str], role: str, wanted: str, default: str) -> str | None:
-    """The wanted name; or, when nothing but the default was asked for, the one name that is usual for the role."""
+    """Return the wanted name or, where only the default was asked for, the one name that is usual for the role."""
     if wanted in names:
         return wanted
-    usual = [name for name in names if plain(name) in _USUAL_NAMES[role]] if wanted == default else []
+    if wanted != default:
+        return None
+    usual = [name for name in names if plain(name) in _USUAL_NAMES[role]]
     if len(usual) > 1:
         raise InputError(f"Any of {some(usual)} could hold the {role} values. Choose with {option(role + '_mod')}.")
     return usual[0] if usual else None
-
-
-def _modality_name(data: MuData, role: str, wanted: str, default: str) -> str:
-    name = _choose(list(data.mod), role, wanted, default)
-    if name is None:
-        raise _no_such_modality(data, role, wanted)
-    return name
 
 
 def _no_such_modality(data: MuData, role: str, wanted: str) -> InputError:
@@ -170,11 +204,19 @@ def _no_such_modality(data: MuData, role: str, wanted: str) -> InputError:
 
 def _feature_types(data: AnnData) -> pd.Index | None:
     var = frame_in_memory(data.var)
-    return next((text_index(var[column]) for column in _TYPE_COLUMNS if column in var), None)
+    for column in _TYPE_COLUMNS:
+        if column in var:
+            return text_index(var[column])
+    return None
+
+
+def _distinct_types(data: AnnData) -> list[str]:
+    types = _feature_types(data)
+    return [] if types is None else list(types.unique())
 
 
 def _genes(data: AnnData, rna_mod: str = RNA_MOD) -> np.ndarray | None:
-    """Positions of the genes, where other kinds of feature stand among them."""
+    """Return the positions of the genes where other kinds of feature stand among them, and otherwise `None`."""
     types = _feature_types(data)
     if types is None:
         return None
@@ -182,14 +224,17 @@ def _genes(data: AnnData, rna_mod: str = RNA_MOD) -> np.ndarray | None:
     if name is not None:
         is_gene = np.asarray(types == name)
     else:  # The column may hold biotypes, such as protein_coding and lncRNA.
-        is_gene = ~types.isin([kind for kind in types.unique() if plain(kind) in _USUAL_NAMES["protein"]])
+        protein_types = [kind for kind in types.unique() if plain(kind) in _USUAL_NAMES["protein"]]
+        is_gene = ~types.isin(protein_types)
     if len(types) and not is_gene.any():
         raise InputError(f"The RNA input holds no genes: its feature types are {some(types.unique())}.")
     return None if is_gene.all() else np.flatnonzero(is_gene)
 
 
 def _checked(modality: Modality) -> Modality:
-    holder, layer = modality.holder, modality.layer
+    """Return the modality, unless its address leads to no values."""
+    holder = modality.holder
+    layer = modality.layer
     layers = [name for name in holder.layers if name is not None]
     setting = option("layer" if modality.role == "rna" else "protein_layer")
     if layer is not None and layer not in layers:
@@ -204,9 +249,8 @@ def _checked(modality: Modality) -> Modality:
 
 def _obsm_names(data: AnnData, key: str) -> pd.Index:
     values = data.obsm[key]
-    values = frame_in_memory(values) if hasattr(values, "columns") else values
-    if isinstance(values, pd.DataFrame):
-        return text_index(values.columns)
+    if hasattr(values, "columns"):
+        return text_index(frame_in_memory(values).columns)
     for names_key in (f"{key}_names", "protein_names"):
         if names_key in data.uns and np.shape(data.uns[names_key]) == values.shape[1:]:
             return text_index(data.uns[names_key])

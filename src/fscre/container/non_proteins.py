@@ -32,30 +32,50 @@ _FLAGGED = ("+", "true", "1", "yes")
 
 
 def non_proteins(var: pd.DataFrame) -> dict[str, np.ndarray]:
-    """For each kind that occurs, a mask of its features. A feature is counted under its first kind."""
-    names, taken, found = text_index(var.index), np.zeros(len(var), bool), {}
+    """Return a mask of the features of each kind that occurs. A feature is counted under its first kind."""
+    found = {}
+    is_taken = np.zeros(len(var), bool)
     for kind in _BY_NAME | _BY_FLAG:
-        mask = np.array([kind in _BY_NAME and bool(_BY_NAME[kind].search(name)) for name in names], bool)
-        for heading, column in var.items() if kind in _BY_FLAG else ():
-            if _BY_FLAG[kind].fullmatch(plain(heading)):
-                mask |= text_index(column).str.lower().isin(_FLAGGED)
-        if (mask & ~taken).any():
-            found[kind], taken = mask & ~taken, taken | mask
+        is_of_kind = (_named_as(kind, var) | _flagged_as(kind, var)) & ~is_taken
+        if is_of_kind.any():
+            found[kind] = is_of_kind
+            is_taken |= is_of_kind
     return found
 
 
 def is_protein(var: pd.DataFrame) -> np.ndarray:
-    return ~np.any([np.zeros(len(var), bool), *non_proteins(var).values()], axis=0)
+    """Mark the features that are real proteins."""
+    mask = np.ones(len(var), bool)
+    for is_of_kind in non_proteins(var).values():
+        mask &= ~is_of_kind
+    return mask
 
 
 def proteins_among(var: pd.DataFrame, label: str, record: InputRecord) -> np.ndarray:
-    """The positions of the real proteins. The others are reported."""
+    """Return the positions of the real proteins, and report the others."""
     kept = np.flatnonzero(is_protein(var))
-    if len(kept) < len(var):
-        others = "; ".join(f"{kind}: {some(var.index[mask], 2)}" for kind, mask in non_proteins(var).items())
-        if not len(kept):
-            raise InputError(f"{label} holds no proteins, only {others}. Give the file with the proteins.")
-        record.warn(
-            f"{label}: {len(var) - len(kept):,} of {len(var):,} features are no targets, and were left out ({others})."
-        )
+    if len(kept) == len(var):
+        return kept
+
+    others = "; ".join(f"{kind}: {some(var.index[mask], 2)}" for kind, mask in non_proteins(var).items())
+    if not len(kept):
+        raise InputError(f"{label} holds no proteins, only {others}. Give the file with the proteins.")
+    record.warn(
+        f"{label}: {len(var) - len(kept):,} of {len(var):,} features are no targets, and were left out ({others})."
+    )
     return kept
+
+
+def _named_as(kind: str, var: pd.DataFrame) -> np.ndarray:
+    if kind not in _BY_NAME:
+        return np.zeros(len(var), bool)
+    return np.array([bool(_BY_NAME[kind].search(name)) for name in text_index(var.index)], bool)
+
+
+def _flagged_as(kind: str, var: pd.DataFrame) -> np.ndarray:
+    is_flagged = np.zeros(len(var), bool)
+    if kind in _BY_FLAG:
+        for heading, column in var.items():
+            if _BY_FLAG[kind].fullmatch(plain(heading)):
+                is_flagged |= text_index(column).str.lower().isin(_FLAGGED)
+    return is_flagged

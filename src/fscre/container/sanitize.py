@@ -36,24 +36,28 @@ def make_writable(data: Any, record: InputRecord | None = None) -> None:
 
 
 def unique_names(names: pd.Index) -> pd.Index:
-    """Repeats get -1, -2, ... as in `var_names_make_unique`, without its remarks: callers report repeats themselves."""
+    """Append -1, -2, ... to repeats, as `var_names_make_unique` does. Callers report the repeats themselves."""
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         return names if names.is_unique else text_index(make_index_unique(names))
 
 
 def writable_keys(names: list[str]) -> pd.Index:
-    """The names as `make_writable` would spell them as keys or column names."""
+    """Return the names as `make_writable` would spell them as keys or column names."""
     return _Mender().keys(names)
 
 
 class _Mender:
+    """Walks through a container, and notes the names of what it had to rename or turn into text."""
+
     def __init__(self) -> None:
         self.changes: dict[str, None] = {}  # an ordered set
 
     def container(self, holder: Any) -> None:
-        holder.obs, holder.var = self.frame(holder.obs), self.frame(holder.var)
+        holder.obs = self.frame(holder.obs)
+        holder.var = self.frame(holder.var)
         for slot in ("obsm", "varm", "obsp", "varp", "layers"):
-            if isinstance(mapping := getattr(holder, slot, None), MutableMapping):
+            mapping = getattr(holder, slot, None)
+            if isinstance(mapping, MutableMapping):
                 self.aligned(mapping)
         holder.uns = self.value(holder.uns, "uns")
         raw = None if isinstance(holder, MuData) else holder.raw
@@ -71,22 +75,23 @@ class _Mender:
                 mapping[key] = mapping.pop(name)
 
     def keys(self, names: list[Any]) -> pd.Index:
-        safe = [_text(name).replace("/", "_").replace("\\", "_") for name in names]
-        safe = [key.encode()[:_LONGEST_KEY].decode(errors="ignore") for key in safe]
-        keys = unique_names(text_index(f"{key}_" if key in _RESERVED_KEYS else key for key in safe))
-        self.changes.update({str(name): None for name, key in zip(names, keys, strict=True) if key != str(name)})
+        keys = unique_names(text_index(map(_safe_key, names)))
+        for name, key in zip(names, keys, strict=True):
+            if key != str(name):
+                self.changes[str(name)] = None
         return keys
 
     def frame(self, frame: pd.DataFrame) -> pd.DataFrame:
         keys = self.keys(list(frame.columns))
-        index = frame.index
-        index = index.copy() if index.dtype.kind in "iuf" else text_index(map(_text, index))
-        # An index may share its name with a column only while the two are equal, and renaming repeats ends that.
-        name = frame.index.name
-        usable = isinstance(name, str) and name not in keys and name not in _RESERVED_KEYS and "/" not in name
         columns = {key: self.column(frame.iloc[:, position], key) for position, key in enumerate(keys)}
         mended = pd.DataFrame(columns, index=pd.RangeIndex(len(frame)), columns=keys)
-        return mended.set_axis(index.rename(name if usable else None))
+
+        is_numbered = frame.index.dtype.kind in "iuf"
+        index = frame.index.copy() if is_numbered else text_index(map(_text, frame.index))
+        # An index may share its name with a column only while the two are equal, and renaming repeats ends that.
+        name = frame.index.name
+        is_usable = isinstance(name, str) and name not in keys and name not in _RESERVED_KEYS and "/" not in name
+        return mended.set_axis(index.rename(name if is_usable else None))
 
     def column(self, column: pd.Series, name: str) -> pd.Series:
         column = column.reset_index(drop=True)
@@ -98,18 +103,23 @@ class _Mender:
             return pd.Series(pd.Categorical.from_codes(column.cat.codes, labels, ordered=column.cat.ordered))
         if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufb":
             return column
+
         entries = column.astype(object)
-        kind, complete = pd.api.types.infer_dtype(entries.dropna()), not entries.isna().any()
+        is_missing = entries.isna()
+        kind = pd.api.types.infer_dtype(entries.dropna())
         if kind in ("boolean", "integer"):
-            return entries.where(entries.notna(), None).astype("boolean" if kind == "boolean" else "Int64")
+            return entries.where(~is_missing, None).astype("boolean" if kind == "boolean" else "Int64")
         if kind in ("floating", "mixed-integer-float", "decimal", "empty") and len(entries):
             return pd.Series([np.nan if pd.isna(entry) else float(entry) for entry in entries])
+
         if kind not in ("string", "empty"):
             self.changes[name] = None
-        texts = [None if absent else _text(entry) for entry, absent in zip(entries, entries.isna(), strict=True)]
-        if complete:
+        texts = [None if absent else _text(entry) for entry, absent in zip(entries, is_missing, strict=True)]
+        if not is_missing.any():
             return pd.Series(texts, dtype=object)
-        return pd.Series(pd.Categorical(texts, categories=text_index(sorted(set(texts) - {None}))))  # type: ignore[type-var]
+        # Text with gaps can be written only as categories.
+        levels = sorted({text for text in texts if text is not None})
+        return pd.Series(pd.Categorical(texts, categories=text_index(levels)))
 
     def value(self, value: Any, name: str) -> Any:
         if isinstance(value, Mapping):
@@ -122,7 +132,7 @@ class _Mender:
         if isinstance(value, (bool, int, float, np.number, np.bool_)) or sparse.issparse(value):
             return value
         if isinstance(value, (list, tuple, np.ndarray, pd.Series, pd.Index, pd.api.extensions.ExtensionArray)):
-            array = _plain_array(value)
+            array = _writable_array(value)
             if array is not None:
                 return value if isinstance(value, (list, np.ndarray)) else array
             self.changes[name] = None
@@ -131,15 +141,24 @@ class _Mender:
         return _text(value)
 
 
-def _plain_array(value: Any) -> np.ndarray | None:
+def _safe_key(name: Any) -> str:
+    key = _text(name).replace("/", "_").replace("\\", "_")
+    key = key.encode()[:_LONGEST_KEY].decode(errors="ignore")
+    return f"{key}_" if key in _RESERVED_KEYS else key
+
+
+def _writable_array(value: Any) -> np.ndarray | None:
+    """Return a sequence as an array, if it is rectangular and all numbers or all text."""
     try:
         array = np.asarray(value)
     except ValueError:  # ragged
         return None
-    return array if array.dtype.kind in "iufbUSV" or all(isinstance(entry, str) for entry in array.flat) else None
+    if array.dtype.kind in "iufbUSV" or all(isinstance(entry, str) for entry in array.flat):
+        return array
+    return None
 
 
 def _text(value: Any) -> str:
-    """HDF5 strings hold neither NUL nor half a surrogate pair."""
+    """Return a value as text that HDF5 can hold, with neither NUL nor half a surrogate pair."""
     text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
     return text.replace("\0", "").encode(errors="replace").decode()

@@ -17,59 +17,78 @@ _NOT_KNOWN = re.compile(
 )
 _NEARLY_A_NUMBER = re.compile(r"[<>≤≥~=\s]*[+−-]?[\d.,]*\d\s*%?")
 _CODES_FOR_MISSING = (-9, -99, -999, -9999, -99999, -888, -8888)
+# Among fewer values, a gap means nothing.
 _FEWEST_TO_JUDGE = 8
+# A few bins, such as <50 and >=50, are levels. Quantities have more distinct entries, or a few with decimals.
+_MOST_BINS = 10
+_MOST_DECIMAL_BINS = 4
 
 
 def says_missing(column: pd.Series) -> pd.Series:
+    """Mark the entries that are missing, or are a word such as `unknown`."""
     words = [entry for entry in column.dropna().unique() if _NOT_KNOWN.fullmatch(plain(entry))]
     return column.isna() | column.isin(words)
 
 
 def numbers_in(column: pd.Series) -> pd.Series:
-    """NaN for what is no number. Percentages are numbers where all entries are written so."""
+    """Return floats, with NaN for what is no number. Percentages are numbers where all entries are written so."""
     entries = column.astype(object).mask(says_missing(column))
-    if len(known := entries.dropna()) and all(isinstance(it, str) and it.endswith("%") for it in known):
+    known = entries.dropna()
+    if len(known) and all(isinstance(entry, str) and entry.endswith("%") for entry in known):
         entries = entries.map(lambda entry: entry.rstrip("% "), na_action="ignore")
     return pd.to_numeric(entries, errors="coerce").astype(float)
 
 
 def are_quantities(entries: pd.Series, *, may_be_labels: bool) -> bool:
-    """Whether entries that are not all numbers were meant to be, as `0.3` and `<0.2` are and `3` and `4a` are not."""
+    """Say whether entries that are not all numbers were meant to be: `0.3` and `<0.2` were, `3` and `4a` were not."""
     texts = entries.astype(str).str.strip()
-    numeric = texts[texts.map(lambda text: _NEARLY_A_NUMBER.fullmatch(text) is not None).astype(bool)]
-    if len(numeric) <= len(texts) / 2 or may_be_labels:
+    is_numeric = texts.map(lambda text: _NEARLY_A_NUMBER.fullmatch(text) is not None)
+    numeric = texts[is_numeric.astype(bool)]
+    if may_be_labels or len(numeric) <= len(texts) / 2:
         return False
-    # A few bins, such as <50 and >=50, are levels.
-    return bool(numeric.nunique() > 10 or (numeric.nunique() > 4 and numeric.str.contains(r"\d[.,]\d").mean() > 0.5))
+    have_decimals = numeric.str.contains(r"\d[.,]\d").mean() > 0.5
+    return bool(numeric.nunique() > (_MOST_DECIMAL_BINS if have_decimals else _MOST_BINS))
 
 
 def far_values(numbers: pd.Series, times: float) -> pd.Series:
-    """The few that lie more than `times` the range of all others away from them, and codes for missing."""
+    """Mark codes for missing, and the few values that lie more than `times` the range of all others away from them."""
     ordered = np.sort(numbers.dropna().to_numpy())
-    far = pd.Series(False, numbers.index)
+    is_far = pd.Series(False, numbers.index)
     if len(ordered) < _FEWEST_TO_JUDGE:
-        return far
-    if (is_code := numbers.isin(_CODES_FOR_MISSING)).any() and (numbers[~is_code].dropna() >= 0).all():
-        far |= is_code & (numbers[~is_code].nunique() > 0)
+        return is_far
+
+    is_code = numbers.isin(_CODES_FOR_MISSING)
+    others = numbers[~is_code].dropna()
+    if len(others) and (others >= 0).all():
+        is_far |= is_code
+
+    # The middle three fifths grow outwards value by value, so a long tail without a gap is never far.
     n_outer = max(1, len(ordered) // 5)
     low, high = ordered[n_outer], ordered[-1 - n_outer]
-    # The middle grows outwards value by value, so a long tail without a gap is never far.
-    while (reach := times * (high - low)) > 0:
+    while high > low:
+        reach = times * (high - low)
         near = ordered[(ordered >= low - reach) & (ordered <= high + reach)]
         if (near[0], near[-1]) == (low, high):
-            return far | (numbers < low) | (numbers > high)
+            return is_far | (numbers < low) | (numbers > high)
         low, high = near[0], near[-1]
-    return far
+    return is_far
 
 
 def warn_of_respelled_levels(labels: pd.Series, what: str) -> None:
-    by_key: dict[str, list[str]] = {}
+    """Warn of levels that look like two spellings of one, such as `Stage II` and `stage_II`."""
+    spellings: dict[str, list[str]] = {}
     for level in map(str, labels.dropna().unique()):
-        # Signs and what stands between digits carry meaning: ER+ is not ER-, and 1.1 is not 11.
-        key = re.sub(r"(?<=\d)[\W_]+(?=\d)", "+", level.strip().casefold())
-        by_key.setdefault(re.sub(r"(?!-$|^-)(?:[^\w+<>]|_)", "", key), []).append(level)
-    if alike := [levels for levels in by_key.values() if len(levels) > 1]:
+        spellings.setdefault(_level_key(level), []).append(level)
+    alike = [levels for levels in spellings.values() if len(levels) > 1]
+    if alike:
         warn(
             f"{what} has levels that differ only in case or punctuation ({'; '.join(map(some, alike[:3]))}). They are "
             "taken as different levels; if they are one, spell them alike."
         )
+
+
+def _level_key(level: str) -> str:
+    """Drop case and punctuation, but for what carries meaning: ER+ is not ER-, and 1.1 is not 11."""
+    key = level.strip().casefold()
+    key = re.sub(r"(?<=\d)[\W_]+(?=\d)", "+", key)
+    return re.sub(r"(?!-$|^-)(?:[^\w+<>]|_)", "", key)

@@ -6,14 +6,18 @@ import json
 import re
 import zlib
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fscre.container.matrices import Matrix, in_memory
 from fscre.container.modalities import Modality
 
-COUNTS, LINEAR, LOG, CENTERED, SCORES = "counts", "linear", "log", "centered", "scores"
+COUNTS = "counts"
+LINEAR = "linear"
+LOG = "log"
+CENTERED = "centered"
+SCORES = "scores"
 SCALE_WORDS = {
     COUNTS: "raw counts",
     LINEAR: "unlogged values",
@@ -23,6 +27,7 @@ SCALE_WORDS = {
 }
 ROLE_WORDS = {"rna": "RNA", "protein": "protein"}
 FEATURE_WORDS = {"rna": "gene", "protein": "protein"}
+# In `.uns`: the scale of each matrix, with a digest of the values that it was judged by.
 SCALES_KEY = "fscre_scale"
 
 _VALUES_LOOKED_AT = 1_000_000
@@ -30,6 +35,20 @@ _VALUES_LOOKED_AT = 1_000_000
 LARGEST_LOG = 50
 # Whole numbers beyond this are intensities: no antibody is counted so often in one cell.
 _LARGEST_ANTIBODY_COUNT = 1e6
+# Any panel has cells that lack some antigen, so its counts reach down to a few. Whole numbers are therefore intensities
+# if their least is as large as this, or if their first percentile and their median are as large as these.
+_LEAST_INTENSITY = 100
+_LOW_INTENSITY = 50
+_MIDDLE_INTENSITY = 1000
+# Tools that share out ambiguous reads give fractions, but leave more than this share whole, which no rounding does.
+_WHOLE_SHARE_OF_ESTIMATES = 0.25
+# Centred values are negative more often than this, and unlogged ones, after subtracting a blank, less often than that.
+_NEGATIVE_SHARE_OF_CENTERED = 0.25
+_NEGATIVE_SHARE_OF_LINEAR = 0.01
+# dsb counts standard deviations, and can reach hundreds.
+_LARGEST_DSB = 1000
+# Among fewer samples, counts stay as small as codes by chance.
+_FEWEST_FOR_CODES = 8
 _CLINICAL = re.compile(
     r"(?<![a-z])(days?|weeks?|months?|years?|time|age|os|pfs|dfs|surviv\w+|status|event|stage|grade|score|"
     r"respon(se|der)|relapse|recurrence|dead|death)(?![a-z\d])",
@@ -38,79 +57,63 @@ _CLINICAL = re.compile(
 
 
 class Scale(NamedTuple):
+    """One of the kinds above, and whether the file's format declared it or the values only look so."""
+
     kind: str
     declared: bool = False
 
 
 def known_scale(modality: Modality, values: Matrix) -> Scale:
-    """The scale remembered for the modality if its values are still the same, or else what `values` look like."""
-    mark = json.loads(str(modality.holder.uns.get(SCALES_KEY, "{}"))).get(f"{modality.role}:{modality.slot}")
-    if mark is not None and not modality.holder.isbacked and mark["digest"] == _digest(modality):
-        return Scale(mark["kind"], mark["declared"])
-    kind = scale_of(values, modality.role, modality.var.index if modality.role == "protein" else ())
+    """Return the scale remembered for the modality if its values are still the same, or else how `values` look."""
+    remembered = _remembered(modality).get(f"{modality.role}:{modality.slot}")
+    if remembered is not None and not modality.holder.isbacked and remembered["digest"] == _digest(modality):
+        return Scale(remembered["kind"], remembered["declared"])
+
+    names = modality.var.index if modality.role == "protein" else ()
+    kind = scale_of(values, modality.role, names)
     # Taking a subset or rescaling leaves counts counts and intensities intensities; only a log ends that.
-    if mark is not None and mark["declared"] and {kind, mark["kind"]} <= {COUNTS, LINEAR}:
-        return Scale(mark["kind"], declared=True)
+    if remembered is not None and remembered["declared"] and {kind, remembered["kind"]} <= {COUNTS, LINEAR}:
+        return Scale(remembered["kind"], declared=True)
     return Scale(kind)
 
 
 def remember_scale(modality: Modality, scale: Scale) -> None:
-    marks = json.loads(str(modality.holder.uns.get(SCALES_KEY, "{}")))
-    marks[f"{modality.role}:{modality.slot}"] = scale._asdict() | {"digest": _digest(modality)}
-    modality.holder.uns[SCALES_KEY] = json.dumps(marks)
-
-
-def _digest(modality: Modality) -> int:
-    return zlib.crc32(_spread(in_memory(modality.stored)).tobytes())
-
-
-def _spread(values: Matrix) -> np.ndarray:
-    stored = values if isinstance(values, np.ndarray) else values.data
-    return np.asarray(stored[:: max(1, stored.size // _VALUES_LOOKED_AT)])
+    """Note the scale in `.uns`, where it holds for as long as the values stay the same."""
+    scales = _remembered(modality)
+    scales[f"{modality.role}:{modality.slot}"] = scale._asdict() | {"digest": _digest(modality)}
+    modality.holder.uns[SCALES_KEY] = json.dumps(scales)
 
 
 def scale_of(values: Matrix, role: str, names: Iterable[str] = ()) -> str:
-    """Judged by quantiles, so that a few gross outliers do not decide. `names` are those of proteins."""
-    spread = _spread(values)
-    seen = spread[np.isfinite(spread) & (spread != 0)]
+    """Judge the scale by quantiles, so that a few gross outliers do not decide. `names` are those of proteins."""
+    sampled = _sampled(values)
+    seen = sampled[np.isfinite(sampled) & (sampled != 0)]
     if not seen.size:
         return LOG
-    negative, whole = np.mean(seen < 0), np.mean(seen == np.rint(seen))
+    negative_share = np.mean(seen < 0)
+    whole_share = np.mean(seen == np.rint(seen))
     low, middle, high, top = np.quantile(seen, [0.01, 0.5, 0.99, 0.999])
-    # Tools that share out ambiguous reads give fractions, but leave far more values whole than any rounding does.
-    estimated = whole > 0.25 and top > LARGEST_LOG and not _sums_are_equal(spread)
-    if not negative and (whole == 1 or estimated):
+
+    are_estimates = whole_share > _WHOLE_SHARE_OF_ESTIMATES and top > LARGEST_LOG and not _sums_are_equal(sampled)
+    if not negative_share and (whole_share == 1 or are_estimates):
         if role != "protein":
             return COUNTS
-        if _are_clinical(spread, names):
+        if _are_clinical(sampled, names):
             return SCORES
-        # Any panel has cells that lack some antigen, so counts reach down to a few. Intensities never do.
-        has_gap = seen.min() >= 100 or (low >= 50 and middle >= 1000)
-        return LINEAR if has_gap or high > _LARGEST_ANTIBODY_COUNT else COUNTS
-    if negative > 0.25:
+        lacks_small_values = seen.min() >= _LEAST_INTENSITY or (low >= _LOW_INTENSITY and middle >= _MIDDLE_INTENSITY)
+        return LINEAR if lacks_small_values or high > _LARGEST_ANTIBODY_COUNT else COUNTS
+
+    if negative_share > _NEGATIVE_SHARE_OF_CENTERED:
         return CENTERED
-    if role == "protein" and negative and high < 1000:  # dsb counts standard deviations, and can reach hundreds
+    if role == "protein" and negative_share and high < _LARGEST_DSB:
         return LOG
-    return LINEAR if high > LARGEST_LOG and negative < 0.01 else LOG
-
-
-def _sums_are_equal(spread: np.ndarray) -> bool:
-    """As they are in TPM, and never in counts."""
-    sums = np.nansum(spread, axis=1) if spread.ndim == 2 else np.zeros(0)
-    return len(sums) > 1 and bool(np.ptp(sums) < 0.001 * sums.max())
-
-
-def _are_clinical(spread: np.ndarray, names: Iterable[str]) -> bool:
-    """Whether a third of the columns are codes such as 0 and 1, or are named as outcomes are."""
-    clinical = np.array([bool(_CLINICAL.search(name)) for name in names], bool)
-    if spread.ndim == 2 and len(spread) >= 8:
-        coded = np.isin(np.fmax.reduce(spread, axis=0), (1, 2, 3, 4))
-        clinical = clinical | coded if len(clinical) == len(coded) else coded
-    return len(clinical) > 0 and bool(clinical.mean() >= 1 / 3)
+    if high > LARGEST_LOG and negative_share < _NEGATIVE_SHARE_OF_LINEAR:
+        return LINEAR
+    return LOG
 
 
 def scale_advice(scale: str, role: str) -> str | None:
-    """The warning for values that should not be modelled as they are."""
+    """Return the warning for values that should not be modelled as they are."""
     keep = f"To use them as they are, pass --normalize-{role} none ({role}='none' in fscre.pp.normalize)."
     if scale == COUNTS:
         return f"The {ROLE_WORDS[role]} values look like raw counts. Call fscre.pp.normalize(data) first. {keep}"
@@ -120,3 +123,35 @@ def scale_advice(scale: str, role: str) -> str | None:
             f"--normalize-{role} log2 (fscre.pp.normalize(data, {role}='log2') in Python). {keep}"
         )
     return None
+
+
+def _remembered(modality: Modality) -> dict[str, dict[str, Any]]:
+    return json.loads(str(modality.holder.uns.get(SCALES_KEY, "{}")))
+
+
+def _digest(modality: Modality) -> int:
+    return zlib.crc32(_sampled(in_memory(modality.stored)).tobytes())
+
+
+def _sampled(values: Matrix) -> np.ndarray:
+    """Return evenly spaced rows of an array, or evenly spaced stored values of a sparse matrix."""
+    stored = values if isinstance(values, np.ndarray) else values.data
+    step = max(1, stored.size // _VALUES_LOOKED_AT)
+    return np.asarray(stored[::step])
+
+
+def _sums_are_equal(sampled: np.ndarray) -> bool:
+    """Say whether all samples have one total, as they do in TPM and never in counts."""
+    if sampled.ndim != 2 or len(sampled) < 2:
+        return False
+    sums = np.nansum(sampled, axis=1)
+    return bool(np.ptp(sums) < 0.001 * sums.max())
+
+
+def _are_clinical(sampled: np.ndarray, names: Iterable[str]) -> bool:
+    """Say whether a third of the columns are codes such as 0 and 1, or are named as outcomes are."""
+    is_clinical = np.array([bool(_CLINICAL.search(name)) for name in names], bool)
+    if sampled.ndim == 2 and len(sampled) >= _FEWEST_FOR_CODES:
+        is_coded = np.isin(np.fmax.reduce(sampled, axis=0), (1, 2, 3, 4))
+        is_clinical = is_clinical | is_coded if len(is_clinical) == len(is_coded) else is_coded
+    return len(is_clinical) > 0 and bool(is_clinical.mean() >= 1 / 3)

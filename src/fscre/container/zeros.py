@@ -12,29 +12,43 @@ from fscre.core.notes import InputRecord, count, some
 
 # With fewer antibodies than this, nothing but zeros may be biology.
 _FEWEST_ANTIBODIES = 3
-# The cleanest antibody of four real panels has six zeros for each single count.
-_ZEROS_PER_SINGLE, _LEAST_USUAL_COUNT, _FEWEST_ZEROS, _LEAST_ZERO_SHARE = 10, 3, 20, 0.05
+# A sample with nothing but zeros was not measured, if the other samples give that a smaller chance than this.
+_CHANCE_OF_ALL_ZEROS = 0.01
+
+# The cleanest antibody of four real panels has six zeros for each single count, so more than this are suspect.
+_ZEROS_PER_SINGLE = 10
+# Only an antibody with many zeros, and with counts that are usually above 1 or 2, can be judged by that.
+_FEWEST_ZEROS = 20
+_LEAST_ZERO_SHARE = 0.05
+_LEAST_USUAL_COUNT = 3
+
+# Zeros are no measurements if all other values stay above these, or logged ones two standard deviations above zero.
+_LOWEST_INTENSITY = 20
+_LOWEST_LOG = 2
 
 
 def without_unmeasured(
     values: np.ndarray, scale: str, obs: pd.DataFrame, names: pd.Index, record: InputRecord
 ) -> np.ndarray:
-    """`values`, or a copy with missing values where a cell, or a batch's antibody, has nothing but zeros.
+    """Return `values`, or a copy with missing values where a cell, or a batch's antibody, has nothing but zeros.
 
     That is how totalVI, an outer join and others write what was not stained for.
     """
-    if scale == SCORES or values.shape[1] < _FEWEST_ANTIBODIES or not (is_zero := values == 0).any():
+    is_zero = values == 0
+    if scale == SCORES or values.shape[1] < _FEWEST_ANTIBODIES or not is_zero.any():
         return values
+
     unmeasured = np.zeros(values.shape, bool)
     empty = (is_zero | np.isnan(values)).all(axis=1) & is_zero.any(axis=1)
-    # Only where the other samples show that so many zeros at once are no matter of chance.
-    if empty.any() and not empty.all() and is_zero[~empty].mean(axis=0).prod() < 0.01:
+    if empty.any() and not empty.all() and is_zero[~empty].mean(axis=0).prod() < _CHANCE_OF_ALL_ZEROS:
         unmeasured[empty] = True
         record.warn(
             f"Every protein is 0 in {count(int(empty.sum()), 'sample')} ({some(obs.index[empty], 3)}). That was taken "
             "to mean not measured, so those protein values are missing."
         )
-    for block in unstained_blocks(np.where(unmeasured, np.nan, values), obs) if scale in (COUNTS, LOG) else ():
+
+    blocks = unstained_blocks(np.where(unmeasured, np.nan, values), obs) if scale in (COUNTS, LOG) else []
+    for block in blocks:
         unmeasured[np.ix_(block.cells, block.antibodies)] = True
         record.warn(
             f"Throughout {block.where}, {count(int(block.antibodies.sum()), 'protein')} had only zeros "
@@ -44,20 +58,16 @@ def without_unmeasured(
 
 
 def warn_of_detached_zeros(values: np.ndarray, scale: str, names: pd.Index, record: InputRecord) -> None:
-    """Background leaves single counts beside an antibody's zeros. Without them, the zeros may be unstained cells.
+    """Warn of antibodies whose zeros have no single counts beside them, as antibody background would leave.
 
-    A marker without any background looks the same, and nothing else shows which cells they are, so they stay.
+    Those zeros may be unstained cells. But a marker without any background looks the same, and nothing else shows which
+    cells they are, so they stay.
     """
     if scale not in (COUNTS, LOG):
         return
-    n_zeros, suspects = (values == 0).sum(axis=0), []
-    for column in np.flatnonzero(n_zeros >= max(_FEWEST_ZEROS, _LEAST_ZERO_SHARE * len(values))):
-        detected = values[values[:, column] > 0, column]
-        counts = detected if scale == COUNTS else np.expm1(detected.clip(max=LARGEST_LOG))
-        if len(counts) < _FEWEST_ZEROS or not np.allclose(counts, whole := np.rint(counts), rtol=1e-4):
-            continue
-        if np.median(whole) >= _LEAST_USUAL_COUNT and n_zeros[column] > _ZEROS_PER_SINGLE * ((whole == 1).sum() + 1):
-            suspects.append(names[column])
+    n_zeros = (values == 0).sum(axis=0)
+    with_many_zeros = np.flatnonzero(n_zeros >= max(_FEWEST_ZEROS, _LEAST_ZERO_SHARE * len(values)))
+    suspects = [names[column] for column in with_many_zeros if _has_detached_zeros(values[:, column], scale)]
     # If most are like that, the background was removed from the whole panel.
     if 0 < len(suspects) <= len(names) / 2:
         record.warn(
@@ -67,16 +77,31 @@ def warn_of_detached_zeros(values: np.ndarray, scale: str, names: pd.Index, reco
         )
 
 
+def _has_detached_zeros(column: np.ndarray, scale: str) -> bool:
+    detected = column[column > 0]
+    counts = detected if scale == COUNTS else np.expm1(detected.clip(max=LARGEST_LOG))
+    whole = np.rint(counts)
+    if len(counts) < _FEWEST_ZEROS or not np.allclose(counts, whole, rtol=1e-4):
+        return False
+    n_zeros = (column == 0).sum()
+    n_singles = (whole == 1).sum()
+    return bool(np.median(whole) >= _LEAST_USUAL_COUNT and n_zeros > _ZEROS_PER_SINGLE * (n_singles + 1))
+
+
 def n_stray_zeros(values: np.ndarray, scale: str) -> int:
-    """How many zeros there are, if they lie far below every other value."""
+    """Count the zeros if they lie far below every other value, and otherwise return 0."""
     n_zeros = int((values == 0).sum())
-    if not n_zeros or scale not in (LINEAR, LOG) or not len(others := values[np.isfinite(values) & (values != 0)]):
+    if not n_zeros or scale not in (LINEAR, LOG):
         return 0
-    lowest = np.quantile(others, 0.001)
-    return n_zeros if lowest > (20 if scale == LINEAR else max(2, 2 * others.std())) else 0
+    others = values[np.isfinite(values) & (values != 0)]
+    if not len(others):
+        return 0
+    needed_gap = _LOWEST_INTENSITY if scale == LINEAR else max(_LOWEST_LOG, 2 * others.std())
+    return n_zeros if np.quantile(others, 0.001) > needed_gap else 0
 
 
 def warn_of_stray_zeros(values: np.ndarray, scale: str, record: InputRecord) -> None:
+    """Warn of zeros that probably stand for missing values."""
     if n_zeros := n_stray_zeros(values, scale):
         record.warn(
             f"The protein values have {count(n_zeros, 'zero')} far below every other value, which would be fitted "

@@ -13,13 +13,19 @@ import pandas as pd
 from anndata import AnnData
 from mudata import MuData
 
+from fscre.container.covariates import plex_advice
+from fscre.container.depth import depth_advice
 from fscre.container.extract import advise_on_scale
 from fscre.container.libraries import quiet_libraries
-from fscre.container.logged_counts import depth_advice
-from fscre.container.modalities import Modality, find_protein, find_protein_if_any, find_rna, whole_as_protein
-from fscre.container.plexes import plex_advice
+from fscre.container.modalities import (
+    Modality,
+    find_protein,
+    find_protein_if_any,
+    find_rna,
+    rna_in_raw,
+    whole_as_protein,
+)
 from fscre.container.protein_copies import COPY_COLUMN, protein_copies, report_copies
-from fscre.container.raw import rna_in_raw
 from fscre.container.sanitize import make_writable, unique_names
 from fscre.container.transforms import TRANSFORMS_KEY
 from fscre.container.value_kinds import SCALES_KEY, known_scale, remember_scale
