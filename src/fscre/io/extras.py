@@ -36,11 +36,14 @@ _OTHER_NAMES = {RNA_MOD: "transcriptome", PROTEIN_MOD: "proteome"}
 def other_modalities(
     data: Any, taken: list[Modality], record: InputRecord, only: Collection[str] | None = None
 ) -> dict[str, AnnData]:
-    """Those of a MuData, by the names that they first had. They are not copied."""
+    """Return a MuData's modalities besides those `taken`, by the names that they first had. They are not copied."""
+    if not isinstance(data, MuData):
+        return {}
     others = {}
-    for key, held in data.mod.items() if isinstance(data, MuData) else ():
+    for key, held in data.mod.items():
         name = str(held.uns.get(FORMER_NAME_KEY, key))
-        if any(held is it.holder for it in taken) or (only is not None and name not in only):
+        is_taken = any(held is modality.holder for modality in taken)
+        if is_taken or (only is not None and name not in only):
             continue
         if held.X is None or 0 in held.shape:
             record.note(f"The modality {key!r} has no values in .X, and was left out.")
@@ -57,9 +60,14 @@ def read_layers(
     record: InputRecord,
     used: set[str],
 ) -> dict[str, AnnData]:
-    """Modalities for the samples, whose names are the first of `spellings`. One that lacks a layer has no row there."""
+    """Return a modality for each of a container's `kept` modalities, and for each of the further `tables`.
+
+    `spellings` are the names of the matched samples, followed by what the inputs called them. A sample that lacks a
+    layer has no row there.
+    """
     if twice := [name for name in tables if name in kept]:
         raise InputError(f"The container already has a modality {twice[0]!r}. Give the further table another name.")
+
     layers = {}
     for name, source in {**kept, **tables}.items():
         whole = source if name in kept else _opened(name, source, spellings, options, record, used)
@@ -73,8 +81,10 @@ def read_layers(
                 raise InputError(f"{problem} Name the samples alike.")
             record.warn(f"{problem} It was left out.")
             continue
-        layer, key = _narrowed(whole, name, groups, spellings[0], record), _OTHER_NAMES.get(name, name)
+
+        layer = _narrowed(whole, name, groups, spellings[0], record)
         layer.uns.pop(FORMER_NAME_KEY, None)
+        key = _OTHER_NAMES.get(name, name)
         if key != name:
             while key in kept or key in tables:
                 key += "_"
@@ -87,8 +97,9 @@ def read_layers(
 def _opened(
     name: str, source: Any, spellings: list[pd.Index], options: ReadOptions, record: InputRecord, used: set[str]
 ) -> AnnData:
+    """Read a further table, or find the layer in a container, with all its samples."""
     # The other options describe the RNA's and the proteins' files. A 0 among mutations or copy numbers is a value.
-    own = ReadOptions(
+    shared_options = ReadOptions(
         annotations=options.annotations,
         missing=without_missing_zero(options).missing,
         decimal=options.decimal,
@@ -96,8 +107,9 @@ def _opened(
         quality_filter=options.quality_filter,
     )
     acted_on: set[str] = set()
-    opened = open_input(source, "protein", own, record, acted_on, layer_name=name)
-    used |= {it for it in acted_on if not it.startswith("protein_")}
+    opened = open_input(source, "protein", shared_options, record, acted_on, layer_name=name)
+    used |= {keyword for keyword in acted_on if not keyword.startswith("protein_")}
+
     if not isinstance(opened, Container):
         return _of_table(opened, name, spellings, options, record)
     if isinstance(opened.data, AnnData):
@@ -111,60 +123,94 @@ def _opened(
 
 
 def _of_table(table: Table, name: str, spellings: list[pd.Index], options: ReadOptions, record: InputRecord) -> AnnData:
-    axes = {SAMPLES_IN_COLUMNS: table.columns, SAMPLES_IN_ROWS: table.rows}
-    way = table.stated_orientation or max(
-        axes, key=lambda it: sum(map(bool, rows_of_samples(spellings, axes[it].index, options.sample_type)))
-    )
-    in_rows = way == SAMPLES_IN_ROWS
-    values, obs, var = (
-        (table.values, table.rows, table.columns) if in_rows else (table.values.T, table.columns, table.rows)
-    )
-    record.note(f"{table.label} is the layer {name!r}, with {way.replace('-', ' ')}.")
+    orientation = table.stated_orientation or _orientation(table, spellings, options.sample_type)
+    if orientation == SAMPLES_IN_ROWS:
+        values, obs, var = table.values, table.rows, table.columns
+    else:
+        values, obs, var = table.values.T, table.columns, table.rows
+    record.note(f"{table.label} is the layer {name!r}, with {orientation.replace('-', ' ')}.")
+
     kept = proteins_among(var, table.label, record)
-    if (is_unnamed := np.asarray(var.index[kept] == "")).any():
+    is_unnamed = np.asarray(var.index[kept] == "")
+    if is_unnamed.any():
         record.warn(f"{table.label}: {count(int(is_unnamed.sum()), 'feature')} without a name left out.")
-    values, var = as_dense(values[:, kept[~is_unnamed]]), var.iloc[kept[~is_unnamed]].copy()
+    kept = kept[~is_unnamed]
+    values = as_dense(values[:, kept])
+    var = var.iloc[kept].copy()
+
     refuse_infinite(values, obs.index, var.index, table.label)
     if table.scale.declare(values) == LINEAR:
         record.note(f"{table.label} holds intensities, which were turned into log2(x), with zeros as missing.")
         values = np.log2(np.where(values > 0, values, np.nan))
-    symbols, names = symbols_of(var), text_index(var.index)
+
+    uns = {ONLY_MUTATED_KEY: True} if table.ids == maf.IDS else None
+    with quiet_libraries():
+        return AnnData(values, obs=obs.copy(), var=_uniquely_named(var, table.label, record), uns=uns)
+
+
+def _orientation(table: Table, spellings: list[pd.Index], sample_type: str | None) -> str:
+    """Take for samples the axis that names more of the matched ones."""
+
+    def n_matched(axis: pd.DataFrame) -> int:
+        return sum(map(bool, rows_of_samples(spellings, axis.index, sample_type)))
+
+    return SAMPLES_IN_ROWS if n_matched(table.rows) > n_matched(table.columns) else SAMPLES_IN_COLUMNS
+
+
+def _uniquely_named(var: pd.DataFrame, label: str, record: InputRecord) -> pd.DataFrame:
+    """Return the features under unique names, with their symbols wherever those are not the names."""
+    symbols = symbols_of(var)
+    names = text_index(var.index)
     if not names.is_unique:
         record.warn(
-            f"{table.label}: repeated names ({some(names[names.duplicated()].unique())}) were all kept, the later ones "
+            f"{label}: repeated names ({some(names[names.duplicated()].unique())}) were all kept, the later ones "
             "with -1, -2, ... appended."
         )
     var = var.set_axis(unique_names(names))
     if not symbols.equals(var.index):
         var[SYMBOL_COLUMN] = pd.Series(symbols, index=var.index, dtype=object)
-    with quiet_libraries():
-        return AnnData(values, obs=obs.copy(), var=var, uns={ONLY_MUTATED_KEY: True} if table.ids == maf.IDS else None)
+    return var
 
 
 def _narrowed(whole: AnnData, name: str, groups: list[list[int]], samples: pd.Index, record: InputRecord) -> AnnData:
-    has_it = np.array([bool(group) for group in groups])
-    groups, names = [group for group in groups if group], samples[has_it]
+    """Return one row for each of the `samples` that has any. `groups` are each one's rows in the whole layer."""
+    has_layer = np.array([bool(group) for group in groups])
+    groups = [group for group in groups if group]
+    names = samples[has_layer]
+    first_rows = np.array([group[0] for group in groups])
     with quiet_libraries():
-        layer = Assay("protein", whole).take(np.array([group[0] for group in groups]), names).data.copy()
+        layer = Assay("protein", whole).take(first_rows, names).data.copy()
     layer.uns = deepcopy(dict(whole.uns))
-    if repeats := [position for position, group in enumerate(groups) if len(group) > 1]:
-        values = as_dense(layer.X)
-        is_binary = np.isin(values[~np.isnan(values)], (0, 1)).all()
-        for position in repeats:
-            measured = pd.DataFrame(as_dense(as_float(whole.X, np.array(groups[position]))))
-            values[position] = measured.max() if is_binary else measured.mean()
-        layer.X = None  # or anndata would fit the values into a sparse matrix
-        layer.X = values
-        record.warn(
-            f"{count(len(repeats), 'sample')} measured more than once in the layer {name!r} ({some(names[repeats])}); "
-            f"{'a 1 in any repeat counts' if is_binary else 'the repeats were averaged'}."
-        )
+    _merge_repeats(layer, whole, name, groups, record)
+
     n_unused = whole.n_obs - len({row for group in groups for row in group})
     unused = f" Its {count(n_unused, 'other sample')} are left out." if n_unused else ""
     record.note(f"Layer {name!r}: {count(len(names), 'sample')} × {count(layer.n_vars, 'feature')}.{unused}")
-    if not has_it.all():
+    if not has_layer.all():
+        lacking = samples[~has_layer]
         record.warn(
-            f"The layer {name!r} lacks {count(int((~has_it).sum()), 'sample')} ({some(samples[~has_it], 3)}). They are "
+            f"The layer {name!r} lacks {count(len(lacking), 'sample')} ({some(lacking, 3)}). They are "
             "kept, with its values as missing."
         )
     return layer
+
+
+def _merge_repeats(layer: AnnData, whole: AnnData, name: str, groups: list[list[int]], record: InputRecord) -> None:
+    """Give each sample that has several rows their mean, or in a layer of 0 and 1 their maximum."""
+    repeats = [position for position, group in enumerate(groups) if len(group) > 1]
+    if not repeats:
+        return
+    values = as_dense(layer.X)
+    is_binary = np.isin(values[~np.isnan(values)], (0, 1)).all()
+    for position in repeats:
+        rows = np.array(groups[position])
+        measured = pd.DataFrame(as_dense(as_float(whole.X, rows)))
+        values[position] = measured.max() if is_binary else measured.mean()
+    layer.X = None  # or anndata would fit the values into a sparse matrix
+    layer.X = values
+
+    names = layer.obs_names[repeats]
+    record.warn(
+        f"{count(len(names), 'sample')} measured more than once in the layer {name!r} ({some(names)}); "
+        f"{'a 1 in any repeat counts' if is_binary else 'the repeats were averaged'}."
+    )

@@ -6,7 +6,7 @@ import os
 from collections.abc import Collection, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -49,6 +49,15 @@ Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | AnnData | MuData
 
 # Where `.obs` keeps what an input called the samples, if they were renamed to match.
 _OLD_NAMES = {"rna": "rna_name", "protein": "protein_name"}
+
+
+class _Pair(NamedTuple):
+    """The RNA and the proteins as they were read, before their samples are matched."""
+
+    assays: dict[str, Assay]  # by role
+    uns: dict[str, Any]  # what is kept of the containers' `.uns`
+    is_from_containers: bool  # whether neither came from a table
+    other_modalities: dict[str, AnnData]  # of a single container that held both
 
 
 def read(
@@ -152,18 +161,41 @@ def read(
     >>> mdata = fscre.read(rna="rna.tsv.gz", protein="rppa.tsv")  # doctest: +SKIP
     >>> mdata = fscre.read("citeseq.h5mu", select={"cell_type": "B"})  # doctest: +SKIP
     """
-    given: dict[str, Any] = {
-        name: value for name, value in locals().items() if name in ReadOptions.__dataclass_fields__
-    }
-    given["select"] = select or {}
+    options = ReadOptions(
+        rna_format=rna_format,
+        protein_format=protein_format,
+        rna_columns=rna_columns,
+        protein_columns=protein_columns,
+        rna_orientation=rna_orientation,
+        protein_orientation=protein_orientation,
+        rna_sheet=rna_sheet,
+        protein_sheet=protein_sheet,
+        measure=measure,
+        rna_measure=rna_measure,
+        annotations=annotations,
+        missing=missing,
+        rna_missing=rna_missing,
+        decimal=decimal,
+        encoding=encoding,
+        sample_sheet=sample_sheet,
+        select=select or {},
+        sample_type=sample_type,
+        rna_mod=rna_mod,
+        protein_mod=protein_mod,
+        layer=layer,
+        protein_layer=protein_layer,
+        use_raw=use_raw,
+        quality_filter=quality_filter,
+    )
+    # Advice on the scale is raised but not recorded, since it stops being true once the data is normalised.
     if path is None and protein is None and rna is not None:
-        alone = read_rna(rna, extra=extra, **given)
-        values = find_rna(alone).stored
-        if advice := depth_advice(values, known_scale(find_rna(alone), values).kind, "rna"):
+        data = _read_rna(rna, options, further_tables(extra))
+        found = find_rna(data)
+        if advice := depth_advice(found.stored, known_scale(found, found.stored).kind, "rna"):
             warn(advice)
-        return alone
-    mdata = read_matched(path, rna, protein, ReadOptions(**given), InputRecord(), further_tables(extra))
-    # Raised but not recorded, since it stops being true once the data is normalised.
+        return data
+
+    mdata = read_matched(path, rna, protein, options, InputRecord(), further_tables(extra))
     for modality in (find_rna(mdata), find_protein(mdata)):
         advise_on_scale(modality, modality.values(), InputRecord())
     if advice := plex_advice(find_protein(mdata)):
@@ -179,21 +211,11 @@ def read_rna(
     layers: Collection[str] = (),
     **options: Any,
 ) -> AnnData | MuData:
-    """RNA to predict from. `known_genes` settle a table's orientation; `options` are those of `read`.
+    """Read RNA to predict from. `known_genes` settle a table's orientation, and `options` are those of `read`.
 
-    It is a MuData if there are `extra` tables, or if a container has some of the modalities `layers`.
+    The result is a MuData if there are `extra` tables, or if a container has some of the modalities `layers`.
     """
-    reading, record, tables = ReadOptions(**options), InputRecord(), further_tables(extra)
-    used: set[str] = set()
-    opened = open_input(path, "rna", options_for("rna", reading, alone=True), record, used)
-    rna = _alone(opened, "rna", reading, record, used, known_genes)
-    wanted = [name for name in layers if name not in tables]
-    kept = other_modalities(opened.data, [], record, wanted) if isinstance(opened, Container) else {}
-    found = read_layers(kept, tables, [text_index(rna.obs_names)], reading, record, used)
-    warn_of_idle_options(reading, used, record)
-    data = _joined({RNA_MOD: rna, **found}, rna.obs, {}, record) if found else rna
-    store_record(data, record)
-    return data
+    return _read_rna(path, ReadOptions(**options), further_tables(extra), known_genes, layers)
 
 
 def read_matched(
@@ -204,69 +226,76 @@ def read_matched(
     record: InputRecord,
     extra: Mapping[str, Source] | None = None,
 ) -> MuData:
-    used, tables = {"sample_type"}, dict(extra or {})
+    """Read RNA, proteins and further layers, and keep the selected samples that have both RNA and protein."""
+    used = {"sample_type"}  # the options that have had an effect
+    tables = dict(extra or {})
     if protein is not None and options.protein_mod != PROTEIN_MOD and options.protein_mod in tables:
         record.note(f"The targets are the table {options.protein_mod!r}, and the proteins the layer {PROTEIN_MOD!r}.")
-        protein, tables[PROTEIN_MOD] = tables.pop(options.protein_mod), protein
+        tables[PROTEIN_MOD] = protein
+        protein = tables.pop(options.protein_mod)
         options = replace(options, protein_mod=PROTEIN_MOD)
-    assays, uns, in_containers, others = _load_pair(path, rna, protein, options, record, used)
+
+    pair = _read_pair(path, rna, protein, options, record, used)
     sheet = read_sheet(options, record, used)
     if not tables:  # or else they may yet use an option
         warn_of_idle_options(options, used, record)
-    names = {role: text_index(assay.data.obs_names) for role, assay in assays.items()}
-    # Containers with the very same names were paired by whoever made them, repeated barcodes and all.
-    paired = in_containers and names["rna"].equals(names["protein"])
-    if paired:
-        unique = _unique_samples(names["rna"], record)
-        assays = {role: assay.take(np.arange(len(unique)), unique) for role, assay in assays.items()}
-    assays, select = _select_by_own_columns(assays, options, record, paired=paired)
-    if paired and options.sample_type is None:
-        record.note(f"{count(assays['rna'].data.n_obs, 'sample')} matched by name.")
-    else:
-        rna_names, protein_names = common_names(assays["rna"].data.obs, assays["protein"].data.obs, sheet, record)
-        for assay, new_names in zip(assays.values(), (rna_names, protein_names), strict=True):
-            if not new_names.equals(old_names := text_index(assay.data.obs_names)):
-                assay.data.obs[_OLD_NAMES[assay.role]] = old_names
-        match = match_samples(rna_names, protein_names, options.sample_type, record)
-        assays["rna"] = merge_samples(assays["rna"], match.rna_rows, match.samples, record)
-        assays["protein"] = merge_samples(assays["protein"], match.protein_rows, match.samples, record)
+
+    assays, left_to_select = _matched(pair, sheet, options, record)
     assays["rna"] = _without_proteins(assays["rna"], assays["protein"], record)
     obs = _annotations([assay.data for assay in assays.values()], sheet, record)
-    rows = selected_rows(obs, select, record)
-    modalities = {
-        RNA_MOD: _handed_over(assays["rna"].take(rows), record),
-        PROTEIN_MOD: _handed_over(assays["protein"].take(rows), record),
-    }
+    rows = selected_rows(obs, left_to_select, record)
     obs = obs.iloc[rows]
-    spellings = [text_index(obs.index), *(text_index(obs[it]) for it in _OLD_NAMES.values() if it in obs)]
-    modalities |= read_layers(others, tables, spellings, options, record, used)
+    modalities = {
+        RNA_MOD: _finished(assays["rna"].take(rows), record),
+        PROTEIN_MOD: _finished(assays["protein"].take(rows), record),
+    }
+
+    old_names = [text_index(obs[column]) for column in _OLD_NAMES.values() if column in obs]
+    spellings = [text_index(obs.index), *old_names]
+    modalities |= read_layers(pair.other_modalities, tables, spellings, options, record, used)
     warn_of_idle_options(options, used, record)
-    mdata = _joined(modalities, obs, uns, record)
+
+    mdata = _as_mudata(modalities, obs, pair.uns, record)
     store_record(mdata, record)
-    return mdata
-
-
-def _joined(modalities: dict[str, AnnData], obs: pd.DataFrame, uns: dict[str, Any], record: InputRecord) -> MuData:
-    with quiet_libraries():
-        mdata = MuData(modalities)
-        mdata.obs, mdata.uns = obs.copy(), uns
-        make_writable(mdata, record)
     return mdata
 
 
 def read_alone(
     source: Source, role: str, options: ReadOptions, record: InputRecord, known: Collection[str] | None = None
 ) -> AnnData:
-    """One role's values with every sample, whatever its TCGA type."""
+    """Read one role's values with every sample, whatever its TCGA type. `known` features settle the orientation."""
     used: set[str] = set()
     opened = open_input(source, role, options_for(role, options, alone=True), record, used)
-    data = _alone(opened, role, options, record, used, known)
+    data = _single_modality(opened, role, options, record, used, known)
     warn_of_idle_options(options, used, record)
     store_record(data, record)
     return data
 
 
-def _alone(
+def _read_rna(
+    source: Source,
+    options: ReadOptions,
+    tables: Mapping[str, Source],
+    known_genes: Collection[str] | None = None,
+    layers: Collection[str] = (),
+) -> AnnData | MuData:
+    record = InputRecord()
+    used: set[str] = set()
+    opened = open_input(source, "rna", options_for("rna", options, alone=True), record, used)
+    rna = _single_modality(opened, "rna", options, record, used, known_genes)
+
+    kept = {}
+    if isinstance(opened, Container):
+        kept = other_modalities(opened.data, [], record, only=[name for name in layers if name not in tables])
+    further = read_layers(kept, tables, [text_index(rna.obs_names)], options, record, used)
+    warn_of_idle_options(options, used, record)
+
+    data = _as_mudata({RNA_MOD: rna, **further}, rna.obs, {}, record) if further else rna
+    store_record(data, record)
+    return data
+
+
+def _single_modality(
     opened: Table | Container,
     role: str,
     options: ReadOptions,
@@ -274,106 +303,153 @@ def _alone(
     used: set[str],
     known: Collection[str] | None,
 ) -> AnnData:
-    own_options = options_for(role, options, alone=True)
+    """Return the annotated and selected samples of an input that has no partner to be matched with."""
     if isinstance(opened, Table):
-        verdict = orient_alone(opened, role, getattr(options, f"{role}_orientation"), known)
-        assay = without_stray_samples(assay_of_table(opened, role, verdict, record), record)
+        orientation = orient_alone(opened, role, getattr(options, f"{role}_orientation"), known)
+        assay = without_stray_samples(assay_of_table(opened, role, orientation, record), record)
     else:
-        assay = assay_of_modality(opened, _locate(opened, role, options, used), own_options.missing, record, used)
-        assay = assay.take(np.arange(assay.data.n_obs), _unique_samples(text_index(assay.data.obs_names), record))
+        missing = options_for(role, options, alone=True).missing
+        assay = assay_of_modality(opened, _locate(opened, role, options, used), missing, record, used)
+        names = _unique_samples(text_index(assay.data.obs_names), record)
+        assay = assay.take(np.arange(len(names)), names)
     sheet = read_sheet(options, record, used)
-    assays, select = _select_by_own_columns({role: assay}, options, record, paired=False)
-    groups = rows_by_name(list(assays[role].data.obs_names))
-    assay = merge_samples(assays[role], list(groups.values()), text_index(groups), record)
+
+    assays, left_to_select = _select_by_own_columns({role: assay}, options, record)
+    rows_of = rows_by_name(list(assays[role].data.obs_names))
+    assay = merge_samples(assays[role], list(rows_of.values()), text_index(rows_of), record)
     assay.data.obs = _annotations([assay.data], sheet, record)
-    return _handed_over(assay.take(selected_rows(assay.data.obs, select, record)), record)
+    rows = selected_rows(assay.data.obs, left_to_select, record)
+    return _finished(assay.take(rows), record)
 
 
-def _handed_over(assay: Assay, record: InputRecord) -> AnnData:
-    with quiet_libraries():
-        make_writable(assay.data, record)
-    assay.data.uns.pop(SCALES_KEY, None)
-    assert assay.scale is not None
-    remember_scale(Modality(assay.role, assay.data, ".X"), assay.scale)
-    return assay.data
-
-
-def _locate(
-    container: Container, role: str, options: ReadOptions, used: set[str], *, holds_both: bool = False
-) -> Modality:
-    data = container.data
-    used |= {f"{role}_mod", "layer" if role == "rna" else "protein_layer"}
-    if role == "rna":
-        used.add("use_raw")
-        rna = find_rna(data, options.rna_mod, options.layer)
-        return rna_in_raw(rna) if options.use_raw else rna
-    if holds_both or isinstance(data, MuData) or options.protein_mod != PROTEIN_MOD:
-        return find_protein(data, options.protein_mod, options.protein_layer)
-    return find_protein_if_any(data, PROTEIN_MOD, options.protein_layer) or whole_as_protein(
-        data, options.protein_layer
-    )
-
-
-def _load_pair(
+def _read_pair(
     path: Source | None,
     rna: Source | None,
     protein: Source | None,
     options: ReadOptions,
     record: InputRecord,
     used: set[str],
-) -> tuple[dict[str, Assay], dict[str, Any], bool, dict[str, AnnData]]:
-    """Both assays, the `.uns` to keep, whether both came from containers, and a single one's other modalities."""
-    if (path is None) == (rna is None) or (path is None) != (protein is not None):
+) -> _Pair:
+    if path is not None and rna is None and protein is None:
+        return _read_one_container(path, options, record, used)
+    if path is None and rna is not None and protein is not None:
+        return _read_two_inputs({"rna": rna, "protein": protein}, options, record, used)
+    raise InputError(f"Give one container with both RNA and protein, or both {option('rna')} and {option('protein')}.")
+
+
+def _read_one_container(source: Source, options: ReadOptions, record: InputRecord, used: set[str]) -> _Pair:
+    named_role = "protein" if options.protein_format is not None else "rna"
+    container = open_input(source, named_role, options_for("rna", options, alone=False), record, used)
+    if isinstance(container, Table):
         raise InputError(
-            f"Give one container with both RNA and protein, or both {option('rna')} and {option('protein')}."
+            f"{container.label} is a table, which holds one modality. "
+            f"Give two, with {option('rna')} and {option('protein')}."
         )
-    if path is not None:
-        role = "protein" if options.protein_format is not None else "rna"
-        opened = dict.fromkeys(
-            ("rna", "protein"), open_input(path, role, options_for("rna", options, alone=False), record, used)
-        )
-        if isinstance(opened["rna"], Table):
-            raise InputError(
-                f"{opened['rna'].label} is a table, which holds one modality. "
-                f"Give two, with {option('rna')} and {option('protein')}."
-            )
-    else:
-        opened = {
-            role: open_input(source, role, options_for(role, options, alone=False), record, used)
-            for role, source in (("rna", rna), ("protein", protein))
-        }
-    containers = {role: source for role, source in opened.items() if isinstance(source, Container)}
-    found = {
-        role: _locate(source, role, options, used, holds_both=path is not None) for role, source in containers.items()
+
+    found = {role: _locate(container, role, options, used, holds_both=True) for role in ("rna", "protein")}
+    assays = {
+        role: assay_of_modality(container, modality, options.missing, record, used) for role, modality in found.items()
     }
-    verdicts = orient_pair(
+    if found["protein"].obsm_key is not None:
+        del assays["rna"].data.obsm[found["protein"].obsm_key]
+
+    # The RNA is located anew, since it may have been taken from `.raw`, which is no part of the rest.
+    taken = [find_rna(container.data, options.rna_mod, options.layer), found["protein"]]
+    others = other_modalities(container.data, taken, record)
+    _report_other_features(container, taken, record)
+    return _Pair(assays, _kept_uns([container]), is_from_containers=True, other_modalities=others)
+
+
+def _read_two_inputs(sources: dict[str, Source], options: ReadOptions, record: InputRecord, used: set[str]) -> _Pair:
+    opened = {
+        role: open_input(source, role, options_for(role, options, alone=False), record, used)
+        for role, source in sources.items()
+    }
+    containers = {role: source for role, source in opened.items() if isinstance(source, Container)}
+    found = {role: _locate(container, role, options, used) for role, container in containers.items()}
+    orientations = orient_pair(
         {role: source if isinstance(source, Table) else found[role].samples for role, source in opened.items()},
         {"rna": options.rna_orientation, "protein": options.protein_orientation},
     )
-    assays = {
-        role: assay_of_table(source, role, verdicts[role], record)
-        if isinstance(source, Table)
-        else assay_of_modality(source, found[role], options.missing, record, used)
-        for role, source in opened.items()
-    }
-    others = {}
-    if path is not None:
-        in_place = find_rna(containers["rna"].data, options.rna_mod, options.layer)  # .raw is no part of the rest
-        others = other_modalities(containers["rna"].data, [in_place, found["protein"]], record)
-        _leave_out_the_rest(containers["rna"], [in_place, found["protein"]], record)
-        if found["protein"].obsm_key is not None:
-            del assays["rna"].data.obsm[found["protein"].obsm_key]
-    uns = {key: value for source in reversed(containers.values()) for key, value in source.data.uns.items()}
-    uns = {key: value for key, value in uns.items() if key not in (TRANSFORMS_KEY, SCALES_KEY)}
-    return assays, deepcopy(uns), len(containers) == 2, others
+
+    assays = {}
+    for role, source in opened.items():
+        if isinstance(source, Table):
+            assays[role] = assay_of_table(source, role, orientations[role], record)
+        else:
+            assays[role] = assay_of_modality(source, found[role], options.missing, record, used)
+    uns = _kept_uns(list(containers.values()))
+    return _Pair(assays, uns, is_from_containers=len(containers) == 2, other_modalities={})
 
 
-def _leave_out_the_rest(container: Container, found: list[Modality], record: InputRecord) -> None:
+def _locate(
+    container: Container, role: str, options: ReadOptions, used: set[str], *, holds_both: bool = False
+) -> Modality:
+    """Find one role's values in a container."""
     data = container.data
-    if isinstance(data, MuData):
+    if role == "rna":
+        used |= {"rna_mod", "layer", "use_raw"}
+        rna = find_rna(data, options.rna_mod, options.layer)
+        return rna_in_raw(rna) if options.use_raw else rna
+
+    used |= {"protein_mod", "protein_layer"}
+    if holds_both or isinstance(data, MuData) or options.protein_mod != PROTEIN_MOD:
+        return find_protein(data, options.protein_mod, options.protein_layer)
+    marked = find_protein_if_any(data, PROTEIN_MOD, options.protein_layer)
+    return marked or whole_as_protein(data, options.protein_layer)
+
+
+def _kept_uns(containers: list[Container]) -> dict[str, Any]:
+    """Copy the containers' `.uns`, the first one winning, without the marks that describe their own matrices."""
+    uns: dict[str, Any] = {}
+    for container in reversed(containers):
+        uns.update(container.data.uns)
+    uns.pop(TRANSFORMS_KEY, None)
+    uns.pop(SCALES_KEY, None)
+    return deepcopy(uns)
+
+
+def _report_other_features(container: Container, taken: list[Modality], record: InputRecord) -> None:
+    if isinstance(container.data, MuData):
         return
-    if (n_others := data.n_vars - sum(len(modality.var) for modality in found if modality.obsm_key is None)) > 0:
+    n_taken = sum(len(modality.var) for modality in taken if modality.obsm_key is None)
+    n_others = container.data.n_vars - n_taken
+    if n_others > 0:
         record.note(f"{container.label}: {count(n_others, 'feature')} of other types left out.")
+
+
+def _matched(
+    pair: _Pair, sheet: Sheet | None, options: ReadOptions, record: InputRecord
+) -> tuple[dict[str, Assay], Mapping[str, tuple[str, ...]]]:
+    """Return both assays with the same samples in the same order, and what is left to select by."""
+    rna_names, protein_names = (text_index(assay.data.obs_names) for assay in pair.assays.values())
+    # Containers with the very same names were paired by whoever made them, repeated barcodes and all.
+    if pair.is_from_containers and rna_names.equals(protein_names):
+        names = _unique_samples(rna_names, record)
+        assays = {role: assay.take(np.arange(len(names)), names) for role, assay in pair.assays.items()}
+        left_to_select = options.select
+        if options.sample_type is None:
+            record.note(f"{count(len(names), 'sample')} matched by name.")
+            return assays, left_to_select
+    else:
+        assays, left_to_select = _select_by_own_columns(pair.assays, options, record)
+
+    rna, protein = assays["rna"], assays["protein"]
+    rna_names, protein_names = common_names(rna.data.obs, protein.data.obs, sheet, record)
+    _keep_old_names(rna, rna_names)
+    _keep_old_names(protein, protein_names)
+    match = match_samples(rna_names, protein_names, options.sample_type, record)
+    matched = {
+        "rna": merge_samples(rna, match.rna_rows, match.samples, record),
+        "protein": merge_samples(protein, match.protein_rows, match.samples, record),
+    }
+    return matched, left_to_select
+
+
+def _keep_old_names(assay: Assay, new_names: pd.Index) -> None:
+    old_names = text_index(assay.data.obs_names)
+    if not new_names.equals(old_names):
+        assay.data.obs[_OLD_NAMES[assay.role]] = old_names
 
 
 def _unique_samples(names: pd.Index, record: InputRecord) -> pd.Index:
@@ -386,46 +462,69 @@ def _unique_samples(names: pd.Index, record: InputRecord) -> pd.Index:
 
 
 def _select_by_own_columns(
-    assays: dict[str, Assay], options: ReadOptions, record: InputRecord, *, paired: bool
+    assays: dict[str, Assay], options: ReadOptions, record: InputRecord
 ) -> tuple[dict[str, Assay], Mapping[str, tuple[str, ...]]]:
     """Select before matching where an input annotates itself, so that unwanted samples are never averaged in.
 
-    Also returns what is left to select by afterwards.
+    What is left to select by afterwards is returned too.
     """
-    if paired:
-        return assays, options.select
-    selected = {}
+    selected = dict(assays)
+    left_to_select = dict(options.select)
     for role, assay in assays.items():
         own = {column: values for column, values in options.select.items() if column in assay.data.obs}
-        selected[role] = assay.take(selected_rows(assay.data.obs, own, record)) if own else assay
-    used = {column for assay in assays.values() for column in assay.data.obs.columns}
-    return selected, {column: values for column, values in options.select.items() if column not in used}
+        if own:
+            selected[role] = assay.take(selected_rows(assay.data.obs, own, record))
+        for column in own:
+            left_to_select.pop(column, None)
+    return selected, left_to_select
 
 
 def _without_proteins(rna: Assay, protein: Assay, record: InputRecord) -> Assay:
-    copies = protein_copies(Modality("rna", rna.data, ".X"), Modality("protein", protein.data, ".X"))
-    if not copies.any():
+    """Drop the RNA's features that are proteins."""
+    is_copy = protein_copies(Modality("rna", rna.data, ".X"), Modality("protein", protein.data, ".X"))
+    if not is_copy.any():
         return rna
-    report_copies(rna.data.var_names[copies], record)
-    if copies.all():  # the values can still be looked at; fitting refuses them
+    report_copies(rna.data.var_names[is_copy], record)
+    if is_copy.all():  # the values can still be looked at; fitting refuses them
         rna.data.var[COPY_COLUMN] = True
         return rna
     with quiet_libraries():
-        return replace(rna, data=rna.data[:, ~copies].copy())
+        return replace(rna, data=rna.data[:, ~is_copy].copy())
 
 
 def _annotations(assays: list[AnnData], sheet: Sheet | None, record: InputRecord) -> pd.DataFrame:
-    """Where columns share a name, the sheet's comes before the RNA's, and that before the protein's."""
+    """Join all annotations. Of columns with one name, the sheet's comes first, then the RNA's, then the proteins'."""
     samples = text_index(assays[0].obs_names)
     frames = [assay.obs for assay in assays]
     if sheet is not None:
         aliases = [frame[column] for frame in frames for column in _OLD_NAMES.values() if column in frame]
-        frames.insert(0, sheet_annotations(sheet, samples, aliases, record))
+        from_sheet = sheet_annotations(sheet, samples, aliases, record)
         for assay in assays:
-            for column in frames[0].columns.intersection(assay.obs.columns):
-                assay.obs[column] = frames[0][column]
+            for column in from_sheet.columns.intersection(assay.obs.columns):
+                assay.obs[column] = from_sheet[column]
+        frames.insert(0, from_sheet)
+
     columns: dict[Any, pd.Series] = {}
     for frame in frames:
         for name, column in frame.set_axis(samples).items():
             columns.setdefault(name, column)
     return pd.DataFrame(columns, index=samples)
+
+
+def _finished(assay: Assay, record: InputRecord) -> AnnData:
+    """Return an assay's data in a state that can be saved, and that remembers its scale."""
+    with quiet_libraries():
+        make_writable(assay.data, record)
+    assay.data.uns.pop(SCALES_KEY, None)
+    assert assay.scale is not None
+    remember_scale(Modality(assay.role, assay.data, ".X"), assay.scale)
+    return assay.data
+
+
+def _as_mudata(modalities: dict[str, AnnData], obs: pd.DataFrame, uns: dict[str, Any], record: InputRecord) -> MuData:
+    with quiet_libraries():
+        mdata = MuData(modalities)
+        mdata.obs = obs.copy()
+        mdata.uns = uns
+        make_writable(mdata, record)
+    return mdata
