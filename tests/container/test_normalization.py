@@ -9,7 +9,7 @@ from anndata import AnnData
 import fscre
 from fscre import FscreWarning, InputError
 from fscre.container.extract import extract_cohort
-from fscre.container.normalization import expression_like
+from fscre.container.new_expression import expression_like
 
 
 def normalization_of(data):

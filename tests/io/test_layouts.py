@@ -15,7 +15,7 @@ import fscre
 from fscre import FscreWarning, InputError
 from fscre.cli import main
 from fscre.container.extract import extract_cohort
-from fscre.container.normalization import expression_like
+from fscre.container.new_expression import expression_like
 from fscre.core.input_options import ReadOptions
 from fscre.core.notes import InputRecord, input_record
 from fscre.core.settings import CohortSettings

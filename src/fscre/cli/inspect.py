@@ -52,8 +52,8 @@ def inspect(output: Path | None, overwrite: bool, **options: Any) -> None:
 
 def _inspect_both(options: dict[str, Any], output: Path | None, overwrite: bool) -> InputRecord:
     """Read and match RNA and proteins as a run would, and save them if there is an `output`."""
+    from fscre.container.covariates import plex_advice
     from fscre.container.modalities import find_protein
-    from fscre.container.plexes import plex_advice
     from fscre.core.notes import count, input_record, some
     from fscre.pipeline.inspected import save_inspected
     from fscre.pipeline.loading import Sources, load_inputs
@@ -86,9 +86,9 @@ def _inspect_both(options: dict[str, Any], output: Path | None, overwrite: bool)
 
 def _inspect_one(role: str, options: dict[str, Any]) -> InputRecord:
     """Read and normalise the one file that was given as `role`."""
+    from fscre.container.covariates import plex_advice
     from fscre.container.modalities import Modality
     from fscre.container.normalization import normalize_modalities
-    from fscre.container.plexes import plex_advice
     from fscre.core.notes import InputRecord
     from fscre.io.reading import read_alone
 

@@ -11,13 +11,12 @@ import pandas as pd
 from anndata import AnnData
 from mudata import MuData
 
+from fscre.container.covariates import PLEXES_KEY
 from fscre.container.embeddings import embedding
 from fscre.container.libraries import quiet_libraries
 from fscre.container.matrices import as_dense, as_float, frame_in_memory, in_memory, refuse_infinite
-from fscre.container.modalities import Modality
+from fscre.container.modalities import Modality, raw_advice
 from fscre.container.non_proteins import proteins_among
-from fscre.container.plexes import PLEXES_KEY
-from fscre.container.raw import raw_advice
 from fscre.container.sanitize import unique_names
 from fscre.container.transforms import TRANSFORMS_KEY, record_transform, recorded_transform
 from fscre.container.value_kinds import COUNTS, FEATURE_WORDS, LINEAR, ROLE_WORDS, Scale, known_scale, scale_of

@@ -12,7 +12,7 @@ import numpy as np
 
 from fscre.container.duplicates import with_duplicates
 from fscre.container.extract import extract_cohort
-from fscre.container.groups import LEAST_STUDIED, group_cohort, groups_of
+from fscre.container.grouping import LEAST_STUDIED, group_cohort, groups_of
 from fscre.core.cohort import Cohort
 from fscre.core.errors import InputError
 from fscre.core.execution import Execution

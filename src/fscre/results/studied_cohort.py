@@ -10,7 +10,7 @@ import pandas as pd
 from fscre.container.covariates import CATEGORICAL, NUMERIC
 from fscre.container.duplicates import with_duplicates
 from fscre.container.extract import extract_cohort
-from fscre.container.groups import group_cohort
+from fscre.container.grouping import group_cohort
 from fscre.core.cohort import Cohort
 from fscre.core.errors import InputError
 from fscre.core.input_options import Slots

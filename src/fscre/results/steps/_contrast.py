@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from fscre.container.groups import groups_of
+from fscre.container.grouping import groups_of
 from fscre.core.errors import InputError
 from fscre.core.execution import one_thread
 from fscre.findings.contrasts import LEAST_SAMPLES, run_contrasts
