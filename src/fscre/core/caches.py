@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import os
 import tempfile
+import uuid
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 import platformdirs
 
+CACHE_VARIABLE = "FSCRE_CACHE"  # names the folder for downloads
+
 
 def first_writable(*folders: str | Path | None) -> Path:
-    """The first of `folders` that can be written to, or else a private temporary one."""
+    """Return the first of `folders` that can be written to, or else a private temporary one."""
     for folder in folders:
         if folder and is_writable(Path(folder)):
             return Path(folder)
@@ -20,17 +23,26 @@ def first_writable(*folders: str | Path | None) -> Path:
 
 
 def is_writable(folder: Path) -> bool:
-    """Whether a file can be made in `folder`, which is created if need be."""
+    """Tell whether a file can be made in `folder`, which is created if need be."""
+    # Not by `tempfile`: on Windows it takes a refusal for a clash of names, and tries two billion others.
+    trial = folder / f".fscre-trial-{uuid.uuid4().hex}"
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        trial.touch(exist_ok=False)
+        trial.unlink()
     except OSError:
         return False
     return True
 
 
+def download_folders() -> list[Path]:
+    """Return the folders that may hold downloads, the preferred one first. They need not be writable."""
+    folders = [os.environ.get(CACHE_VARIABLE), user_cache_folder()]
+    return [Path(folder) for folder in folders if folder]
+
+
 def user_cache_folder() -> Path | None:
-    """Where this user keeps fscre's caches, if there is a home folder at all."""
+    """Return where this user keeps fscre's caches, if there is a home folder at all."""
     with suppress(RuntimeError):
         folder = platformdirs.user_cache_path("fscre", appauthor=False)
         return folder if folder.is_absolute() else None
