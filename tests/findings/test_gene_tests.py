@@ -8,8 +8,10 @@ from scipy import sparse, stats
 from fscre.findings.gene_tests import background as association_background
 from fscre.findings.gene_tests import signals as association
 from fscre.findings.gene_tests.background import ExactGenes, Protein, background_of
+from fscre.findings.gene_tests.gene_scores import DenseScores, SparseScores, gene_scores
+from fscre.findings.gene_tests.gene_statistics import discoveries
 from fscre.findings.gene_tests.signals import ProteinTests, UntestableError
-from fscre.findings.normal_scores import DenseScores, SparseScores, gene_scores, normal_scores, standardized
+from fscre.findings.normal_scores import normal_scores, standardized
 from fscre.lmm.covariates import NUMERIC, Covariates
 from fscre.lmm.spectra import grid_of
 
@@ -70,7 +72,7 @@ def generalized_least_squares(covariance, design, y):
 
 
 def test_statistics_equal_generalized_least_squares_on_the_observed_samples(monkeypatch):
-    monkeypatch.setattr(association, "_inflation", lambda noise, r2: 1)
+    monkeypatch.setattr(association, "noise_inflation", lambda noise, r2: 1)
     monkeypatch.setattr(association_background, "_PENALTIES", (0, 1e9))
     (X, factors), rng = tumours(), np.random.default_rng(1)
     scores, y = DenseScores(X), X[:, 0] + factors[:, 0] + rng.normal(size=90)
@@ -83,8 +85,9 @@ def test_statistics_equal_generalized_least_squares_on_the_observed_samples(monk
     genes = scores.matrix.astype(float)
     covariance = (np.eye(90) + genes @ genes.T / genes.shape[1])[np.ix_(seen, seen)]
     given = np.column_stack([fixed, genes[:, 0], X[:, 0]])
+    scored = normal_scores(y)[seen]
     designs = (np.column_stack([given, gene])[seen] for gene in genes.T[1:])
-    effect, se = np.array([generalized_least_squares(covariance, it, normal_scores(y)[seen]) for it in designs]).T
+    effect, se = np.array([generalized_least_squares(covariance, design, scored) for design in designs]).T
     pvalue = 2 * stats.t.sf(np.abs(effect / se), seen.sum() - 5)
     best = np.argsort(pvalue)[: max(10, (stats.false_discovery_control(pvalue) <= 0.25).sum())]
     assert_array_equal(found.genes, best + 1)
@@ -100,7 +103,7 @@ def test_low_rank_statistics_equal_those_from_whole_matrices(n_missing, n_groups
     groups = np.arange(1600) % n_groups if n_groups else None
     low_rank, observed = background(X, early, groups=groups), np.arange(1600) >= n_missing
     y, given = rng.normal(size=(2, 1600)) + kind + np.arange(1600) % 40 / 20
-    protein = Protein(y, observed, {})
+    protein = Protein(y, observed)
     model = low_rank.fit(protein, [given])
     scan, components = low_rank.scan(protein, model), low_rank._components[observed].astype(float)
 
@@ -129,7 +132,7 @@ def test_a_named_gene_gets_genomic_control_among_many_samples():
 def test_qvalues_of_listed_genes_are_exact():
     t = np.random.default_rng(0).standard_t(50, 5000) + 3 * (np.arange(5000) < 400)
     qvalues = stats.false_discovery_control(2 * stats.t.sf(np.abs(t), 50))
-    listed, _, found = association._discoveries(np.append(t**2, -1), 50, [])
+    listed, _, found = discoveries(np.append(t**2, -1), 50, [])
     assert set(listed) == set(np.flatnonzero(qvalues <= 0.25))
     assert_allclose(found, qvalues[listed])
 

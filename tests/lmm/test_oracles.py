@@ -11,8 +11,8 @@ from scipy import sparse
 from fscre.findings.gene_tests import background as association_background
 from fscre.findings.gene_tests import signals as association
 from fscre.findings.gene_tests.background import ExactGenes
+from fscre.findings.gene_tests.gene_scores import DenseScores
 from fscre.findings.gene_tests.signals import ProteinTests
-from fscre.findings.normal_scores import DenseScores
 from fscre.lmm.covariate_columns import columns_of, encode
 from fscre.lmm.covariates import NUMERIC, Adjustment, Covariates
 from fscre.lmm.single_effects import single_effects
@@ -31,7 +31,7 @@ def gene_tests(**options):
 
 
 def test_gene_tests_are_gemmas_without_what_differs_on_purpose(monkeypatch):
-    monkeypatch.setattr(association, "_inflation", lambda noise, r2: 1)
+    monkeypatch.setattr(association, "noise_inflation", lambda noise, r2: 1)
     monkeypatch.setattr(association_background, "_PENALTIES", (0, 1e9))
     tests = gene_tests(grid=grid_of(np.linspace(0.001, 0.999, 999)))
     found, gemma = np.array([tests.one_gene(gene) for gene in range(100)]), stored("gemma")

@@ -1,4 +1,4 @@
-"""Joining tidy tables without paying for millions of repeated names."""
+"""Helpers for tidy tables of results, which are joined without paying for millions of repeated names."""
 
 from __future__ import annotations
 
@@ -6,6 +6,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 from pandas.api.types import union_categoricals
+
+from fscre.core.logs import warn
 
 
 def stack_tables(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
@@ -28,6 +30,14 @@ def with_plain_text(table: pd.DataFrame) -> pd.DataFrame:
         plain = column.copy() if pd.api.types.is_numeric_dtype(column) else column.astype(object).infer_objects()
         columns[name] = plain.reset_index(drop=True)
     return pd.DataFrame(columns, pd.RangeIndex(len(table)), copy=False)
+
+
+def warn_of_skipped(proteins: pd.DataFrame, what: str) -> None:
+    """Warn of the proteins whose `status` says that they got no `what`."""
+    skipped = proteins[proteins["status"] != "ok"]
+    if len(skipped):
+        name, reason = skipped.iloc[0][["protein", "status"]]
+        warn(f"{len(skipped):,} of {len(proteins):,} proteins got no {what}; `status` says why. {name!r}: {reason}.")
 
 
 def _as_categorical(column: pd.Series) -> pd.Categorical:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,68 +15,136 @@ from fscre.core.cohort import Cohort
 from fscre.core.frames import stack_tables
 from fscre.core.logs import logger
 from fscre.core.notes import count
-from fscre.findings.normal_scores import normal_scores
+from fscre.findings.normal_scores import n_differing, normal_scores
 from fscre.lmm.spectra import dense
 
+# Names such as "cnv", "scna", "copy_number" and "gistic".
 _COPY_NUMBER = re.compile(r"(?<![a-z])s?cn[av]?s?(?![a-z])|copy|gistic", re.IGNORECASE)
-_LEAST_DF, _FEWEST_ALTERED = 10, 3
-_EFFECTS = ("rna_effect", "protein_effect", "attenuation", "pvalue")
-_COLUMNS = {"protein": object, "gene": object, "n_samples": int, **dict.fromkeys(_EFFECTS, float)}
+# Williams's t is an approximation, which is not trusted with fewer degrees of freedom.
+_LEAST_DF = 10
+# With fewer samples off the commonest copy number, both correlations would rest on one or two tumours.
+_FEWEST_ALTERED = 3
+
+_COLUMNS = {
+    "protein": object,
+    "gene": object,
+    "n_samples": int,
+    "rna_effect": float,
+    "protein_effect": float,
+    "attenuation": float,
+    "pvalue": float,
+}
 
 
 @dataclass(frozen=True)
 class Attenuation:
+    """`table` has a row for each protein that could be tested, and `proteins` names all that were asked for."""
+
     table: pd.DataFrame = tables.table(by_protein=True, file="attenuation", since=3)
     proteins: pd.DataFrame = tables.table(by_protein=True, since=3)
 
     def corrected(self) -> pd.DataFrame:
+        """Return the table with q-values across its proteins."""
         from scipy.stats import false_discovery_control
 
-        return self.table.assign(qvalue=false_discovery_control(self.table["pvalue"]) if len(self.table) else np.nan)
+        if self.table.empty:
+            return self.table.assign(qvalue=np.nan)
+        return self.table.assign(qvalue=false_discovery_control(self.table["pvalue"]))
+
+
+class _Comparison(NamedTuple):
+    """The correlations of copy number with the RNA and with the protein, their difference, and its p-value."""
+
+    rna_effect: float
+    protein_effect: float
+    attenuation: float
+    pvalue: float
 
 
 def copy_number_layer(cohort: Cohort) -> str | None:
-    """The first layer whose name says that it is copy number."""
+    """Return the first layer whose name says that it is copy number."""
     return next((name for name in cohort.layers if _COPY_NUMBER.search(name)), None)
 
 
 def run_attenuation(
     cohort: Cohort, proteins: np.ndarray, own: list[np.ndarray], layer: str, matched: list[np.ndarray]
 ) -> Attenuation:
-    """A protein of several genes, or whose gene is listed twice, has no one copy number and gets no row."""
-    design = pd.get_dummies(cohort.covariates, dtype=float).to_numpy() if cohort.covariates.size else None
-    design = np.column_stack([np.ones(len(cohort.obs)), *([] if design is None else [design])])
-    groups, names, rows = cohort.groups, cohort.protein_var.index[proteins], []
+    """Test each of the `proteins`, whose `own` transcripts and `matched` features of the `layer` are given.
+
+    A protein of several genes, or whose gene is listed twice, has no one copy number and gets no row.
+    """
+    design = _design_of(cohort)
+    names = cohort.protein_var.index[proteins]
+
+    rows = []
     for name, protein, genes, features in zip(names, proteins, own, matched, strict=True):
         if len(genes) != 1 or len(features) != 1:
             continue
+        copy_number = cohort.layers[layer].values[:, features[0]]
         rna = dense(cohort.rna.values[:, genes])[:, 0]
-        values = np.column_stack([cohort.layers[layer].values[:, features[0]], rna, cohort.protein[:, protein]])
-        used = ~np.isnan(values).any(axis=1) & ~cohort.is_repeat
-        both = np.hstack([values, design])[used]
-        if groups is not None:  # the samples of a patient share their copy number, and count once
-            both = pd.DataFrame(both).groupby(groups[used]).mean().to_numpy()
-        if (found := _compared(both[:, :3], both[:, 3:])) is not None:
-            rows.append((name, cohort.rna.genes[genes[0]], len(both), *found))
+        values = np.column_stack([copy_number, rna, cohort.protein[:, protein]])
+
+        values, terms = _independent_samples(cohort, values, design)
+        comparison = _compare(values, terms)
+        if comparison is not None:
+            rows.append((name, cohort.rna.genes[genes[0]], len(values), *comparison))
+
     logger.info(
         f"Attenuation was tested for {len(rows):,} of {count(len(proteins), 'protein')}: those with one own "
         f"transcript, and a copy number in {layer!r} that varies among enough samples."
     )
     table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
-    return Attenuation(stack_tables([table]), stack_tables([pd.DataFrame({"protein": names})]))
+    return Attenuation(table=stack_tables([table]), proteins=stack_tables([pd.DataFrame({"protein": names})]))
 
 
-def _compared(values: np.ndarray, design: np.ndarray) -> tuple[float, float, float, float] | None:
-    """The correlations of copy number with RNA and with protein, and Williams's test that the first is larger."""
-    if len(values) < _LEAST_DF or len(values) - np.unique(values[:, 0], return_counts=True)[1].max() < _FEWEST_ALTERED:
+def _design_of(cohort: Cohort) -> np.ndarray:
+    """Return samples × terms: the intercept, each numeric covariate, and each level of the others."""
+    intercept = np.ones((len(cohort.obs), 1))
+    if not cohort.covariates.size:
+        return intercept
+    return np.column_stack([intercept, pd.get_dummies(cohort.covariates, dtype=float).to_numpy()])
+
+
+def _independent_samples(cohort: Cohort, values: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the complete rows of both. The samples of a patient share their copy number, and so count once."""
+    is_used = ~np.isnan(values).any(axis=1) & ~cohort.is_repeat
+    joined = np.hstack([values, design])[is_used]
+    if cohort.groups is not None:
+        joined = pd.DataFrame(joined).groupby(cohort.groups[is_used]).mean().to_numpy()
+    n_values = values.shape[1]
+    return joined[:, :n_values], joined[:, n_values:]
+
+
+def _compare(values: np.ndarray, design: np.ndarray) -> _Comparison | None:
+    """Test whether copy number correlates more with the RNA than with the protein, beyond the `design`.
+
+    The columns of `values` are copy number, RNA and protein. With their correlation matrix R, Williams's statistic is
+
+        t = (r₁₂ − r₁₃) · √[(n − 1)(1 + r₂₃) / (2·|R|·(n − 1)/(n − 3) + ((r₁₂ + r₁₃)/2)²·(1 − r₂₃)³)],
+
+    with n − 3 degrees of freedom. The result is `None` if the samples are too few or too alike.
+    """
+    if len(values) < _LEAST_DF or n_differing(values[:, 0]) < _FEWEST_ALTERED:
         return None
-    scores = np.column_stack([normal_scores(it) for it in values.T])
+
+    scores = np.column_stack([normal_scores(column) for column in values.T])
     coef, _, rank, _ = np.linalg.lstsq(design, scores, rcond=None)
-    left, n = scores - design @ coef, len(values) - rank + 1
-    if n - 3 < _LEAST_DF or (left.std(axis=0) < 1e-6).any():
+    residuals = scores - design @ coef
+    n = len(values) - rank + 1  # each term beside the intercept costs one sample
+    if n - 3 < _LEAST_DF or (residuals.std(axis=0) < 1e-6).any():
         return None
-    r = np.corrcoef(left.T)
-    rna, protein, between = r[0, 1], r[0, 2], r[1, 2]
-    spread = 2 * (n - 1) / (n - 3) * np.linalg.det(r) + ((rna + protein) / 2) ** 2 * (1 - between) ** 3
-    t = (rna - protein) * np.sqrt((n - 1) * (1 + between) / max(spread, 1e-12))
-    return rna, protein, rna - protein, max(float(stdtr(n - 3, -t)), 1e-300)
+
+    correlations = np.corrcoef(residuals.T)
+    with_rna = correlations[0, 1]
+    with_protein = correlations[0, 2]
+    between = correlations[1, 2]
+
+    mean_correlation = (with_rna + with_protein) / 2
+    spread = 2 * (n - 1) / (n - 3) * np.linalg.det(correlations) + mean_correlation**2 * (1 - between) ** 3
+    t = (with_rna - with_protein) * np.sqrt((n - 1) * (1 + between) / max(spread, 1e-12))
+    return _Comparison(
+        rna_effect=with_rna,
+        protein_effect=with_protein,
+        attenuation=with_rna - with_protein,
+        pvalue=max(float(stdtr(n - 3, -t)), 1e-300),
+    )

@@ -1,10 +1,13 @@
-"""What a protein shares with its sample for reasons that are no biology of its own: the background binding of
-antibodies, and the likeness of neighbours in a tissue. They are made from protein values, so they belong to verdicts
-and tests, and never to a model that predicts from RNA alone."""
+"""What a protein shares with its sample for reasons that are no biology of its own.
+
+These are the nonspecific binding of antibodies, and the likeness of neighbours in a tissue. Both are made from protein
+values, so they belong to verdicts and tests, and never to a model that predicts from RNA alone.
+"""
 
 from __future__ import annotations
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,65 +17,111 @@ from fscre.core.notes import count, some
 from fscre.findings.normal_scores import standardized
 from fscre.ids.antibodies import is_isotype_control
 
-_LEAST_PANEL = 8  # other antibodies; the median of fewer is one of the markers
+# The other antibodies that are needed to tell the background by. The median of fewer is one of the markers.
+_LEAST_PANEL = 8
+# Most of a panel does not bind a given cell, so the lower half of the cell's values shows its nonspecific binding.
 _QUANTILES = (0.25, 0.5)
-_NEAR, _FARTHER = slice(4), slice(8, 16)  # neighbours, by rank
-_ALIKE_Z = 3.0  # of Moran's I
+
+# The variogram is taken at two distances: those of the 4 nearest neighbours, and of the 9th to 16th.
+_NEAR = slice(4)
+_FARTHER = slice(8, 16)
+# Neighbours count as alike if Moran's I is this many standard errors above 0, which chance seldom gives.
+_ALIKE_Z = 3.0
+# A sample without coordinates is put here, where it is nobody's neighbour.
+_FAR_AWAY = 1e30
 
 
 class AntibodyBackground:
-    """For each cell: the RNA's depth, the isotype controls, and the low and the middle of the rest of the panel.
+    """Each cell's nonspecific binding, told by its depth, the isotype controls, and the low values of the panel.
 
     An antibody never counts in its own background, nor do others against the same protein. `own` has the transcripts
     of all of them.
     """
 
     def __init__(self, cohort: Cohort, own: list[np.ndarray]) -> None:
-        self._cohort, self._own = cohort, [set(it.tolist()) for it in own]
+        self._cohort = cohort
+        self._own = [set(genes.tolist()) for genes in own]
+
         table = pd.DataFrame(cohort.protein)
-        self._z = ((table - table.mean()) / table.std().where(lambda sd: sd > 0)).to_numpy(np.float32)
+        sd = table.std()
+        self._z = ((table - table.mean()) / sd.where(sd > 0)).to_numpy(np.float32)
+        self._sorted_z = np.sort(self._z, axis=1)
         self._varies = ~np.isnan(self._z).all(axis=0)
-        self.controls = np.flatnonzero(cohort.protein_var.index.map(is_isotype_control).to_numpy(bool) & self._varies)
-        self._sorted = np.sort(self._z, axis=1)
+
+        is_control = cohort.protein_var.index.map(is_isotype_control).to_numpy(bool)
+        self.controls = np.flatnonzero(is_control & self._varies)
+
+    @property
+    def _has_large_panel(self) -> bool:
+        return self._varies.sum() > _LEAST_PANEL
 
     @property
     def has_floor(self) -> bool:
-        """A lone control in a tiny panel has nothing to tell its own background by, so it keeps most of its r."""
-        return len(self.controls) > 1 or self._varies.sum() > _LEAST_PANEL
+        """Whether the controls show how much of an r is left of mere background.
+
+        A lone control in a tiny panel has nothing to tell its own background by, so it keeps most of its r.
+        """
+        return len(self.controls) > 1 or self._has_large_panel
 
     @property
     def is_measured(self) -> bool:
-        """Whether anything but the depth tells it."""
-        return len(self.controls) > 0 or self._varies.sum() > _LEAST_PANEL
+        """Whether anything but the depth tells the antibody background."""
+        return len(self.controls) > 0 or self._has_large_panel
 
     def describe(self) -> str:
-        cohort, parts = self._cohort, []
-        if cohort.log_depth is not None:
-            parts.append(f"its depth (from {cohort.depth_source})")
+        """Say what a cell's antibody background is told by, for a message."""
+        parts = []
+        if self._cohort.log_depth is not None:
+            parts.append(f"its depth (from {self._cohort.depth_source})")
         if len(self.controls):
-            parts.append(
-                f"{count(len(self.controls), 'isotype control')} ({some(cohort.protein_var.index[self.controls])})"
-            )
-        if self._varies.sum() > _LEAST_PANEL:
+            names = self._cohort.protein_var.index[self.controls]
+            parts.append(f"{count(len(self.controls), 'isotype control')} ({some(names)})")
+        if self._has_large_panel:
             parts.append("the lower quartile and the median of its other antibodies")
         return "; ".join(parts)
 
     def of(self, protein: int) -> list[np.ndarray]:
-        same = [it for it, genes in enumerate(self._own) if it == protein or genes & self._own[protein]]
-        variables = [] if self._cohort.log_depth is None else [self._cohort.log_depth]
-        if len(controls := np.setdiff1d(self.controls, same)):
+        """Return the standardised variables that stand for one antibody's background."""
+        left_out = self._against_the_same_protein(protein)
+        variables = []
+        if self._cohort.log_depth is not None:
+            variables.append(self._cohort.log_depth)
+
+        controls = np.setdiff1d(self.controls, left_out)
+        if len(controls):
             variables.append(np.nan_to_num(self._z[:, controls]).mean(axis=1))
-        if self._varies.sum() - self._varies[same].sum() >= _LEAST_PANEL:
-            variables += [self._quantile_without(np.sort(self._z[:, same], axis=1), it) for it in _QUANTILES]
-        return [standardized(it.astype(np.float64)) for it in variables]
+
+        n_others = self._varies.sum() - self._varies[left_out].sum()
+        if n_others >= _LEAST_PANEL:
+            left_out_z = np.sort(self._z[:, left_out], axis=1)
+            variables += [self._quantile_without(left_out_z, quantile) for quantile in _QUANTILES]
+        return [standardized(variable.astype(np.float64)) for variable in variables]
+
+    def _against_the_same_protein(self, protein: int) -> list[int]:
+        """Return the antibody, and all that share a transcript with it."""
+        transcripts = self._own[protein]
+        return [other for other, genes in enumerate(self._own) if other == protein or genes & transcripts]
 
     def _quantile_without(self, left_out: np.ndarray, quantile: float) -> np.ndarray:
-        """The values were sorted once. The wanted one moves up a place for each lower one that is left out."""
-        n_kept = (~np.isnan(self._sorted)).sum(axis=1) - (~np.isnan(left_out)).sum(axis=1)
-        rows, place = np.arange(len(n_kept)), (quantile * (n_kept - 1).clip(0)).round().astype(np.int64)
+        """Return a quantile of each cell's values, without those that are `left_out`, which are sorted too.
+
+        All values were sorted once. The wanted one moves up a place for each lower one that is left out.
+        """
+        n_cells, n_antibodies = self._sorted_z.shape
+        n_kept = (~np.isnan(self._sorted_z)).sum(axis=1) - (~np.isnan(left_out)).sum(axis=1)
+        cells = np.arange(n_cells)
+        position = (quantile * (n_kept - 1).clip(0)).round().astype(np.int64)
         for values in left_out.T:
-            place = (place + (values <= self._sorted[rows, place])).clip(max=self._sorted.shape[1] - 1)
-        return self._sorted[rows, place]
+            position[values <= self._sorted_z[cells, position]] += 1
+            position = position.clip(max=n_antibodies - 1)
+        return self._sorted_z[cells, position]
+
+
+class _Nearest(NamedTuple):
+    """Both are samples × neighbours, the nearest first."""
+
+    samples: np.ndarray
+    distances: np.ndarray
 
 
 class Neighbours:
@@ -82,50 +131,68 @@ class Neighbours:
         self._positions = positions
 
     @cached_property
-    def _found(self) -> tuple[np.ndarray, np.ndarray]:
-        """Samples × their neighbours, and the distances to those."""
+    def _nearest(self) -> _Nearest:
         from scipy.spatial import KDTree
 
-        positions = np.nan_to_num(self._positions, nan=1e30)
-        distances, nearest = KDTree(positions).query(positions, min(_FARTHER.stop + 1, len(positions)))
-        is_self = nearest == np.arange(len(positions))[:, None]  # which need not be first where positions are equal
-        return np.take_along_axis(nearest, np.argsort(is_self, axis=1, kind="stable")[:, :-1], 1), distances[:, 1:]
+        positions = np.nan_to_num(self._positions, nan=_FAR_AWAY)
+        n_wanted = min(_FARTHER.stop + 1, len(positions))
+        distances, samples = KDTree(positions).query(positions, n_wanted)
+
+        # Each sample finds itself, though not always first where positions are equal.
+        is_self = samples == np.arange(len(positions))[:, None]
+        others = np.argsort(is_self, axis=1, kind="stable")[:, :-1]
+        return _Nearest(np.take_along_axis(samples, others, axis=1), distances[:, 1:])
 
     def mean(self, values: np.ndarray) -> np.ndarray:
-        return values[self._found[0][:, _NEAR]].mean(axis=1)
+        """Return for each sample the mean of its nearest neighbours' values."""
+        return values[self._nearest.samples[:, _NEAR]].mean(axis=1)
 
     def are_alike(self, values: np.ndarray) -> bool:
-        """By Moran's I."""
+        """Say whether neighbours have similar values, by Moran's I."""
         z = standardized(values)
-        return bool((z * self.mean(z)).mean() > _ALIKE_Z * np.sqrt(2 / _NEAR.stop / len(z)))
+        morans_i = (z * self.mean(z)).mean()
+        standard_error = np.sqrt(2 / _NEAR.stop / len(z))
+        return bool(morans_i > _ALIKE_Z * standard_error)
 
     def local_correlation(self, a: np.ndarray, b: np.ndarray) -> float:
-        """Of what no neighbour shares: the nugget of their cross-variogram, over their variograms among neighbours.
+        """Return the correlation of two variables in what no neighbour shares.
 
-        The nugget is where a straight line through two distances meets 0. For a smooth field that is too low, and so
-        errs on the safe side. It is NaN where the samples are too few for two distances.
+        This is the nugget of their cross-variogram, over their variograms among neighbours. The nugget is where a
+        straight line through two distances meets 0. For a smooth field that is too low, and so errs on the safe side.
+        The result is NaN where the samples are too few for two distances.
         """
-        nearest, distances = self._found
-        if nearest.shape[1] < _FARTHER.stop:
+        neighbours, distances = self._nearest
+        if neighbours.shape[1] < _FARTHER.stop:
             return np.nan
-        of_a, of_b = (it[nearest] - it[:, None] for it in (a, b))
-        near, farther = ((of_a * of_b)[:, it].mean() for it in (_NEAR, _FARTHER))
-        close, far = (np.median(distances[:, it].mean(axis=1)) for it in (_NEAR, _FARTHER))
-        nugget = near - max(farther - near, 0) * close / max(far - close, 1e-12)
-        scale = np.sqrt(np.square(of_a[:, _NEAR]).mean() * np.square(of_b[:, _NEAR]).mean())
+
+        steps_a = a[neighbours] - a[:, None]
+        steps_b = b[neighbours] - b[:, None]
+        products = steps_a * steps_b
+        near_value = products[:, _NEAR].mean()
+        far_value = products[:, _FARTHER].mean()
+        near_distance = np.median(distances[:, _NEAR].mean(axis=1))
+        far_distance = np.median(distances[:, _FARTHER].mean(axis=1))
+
+        rise = max(far_value - near_value, 0)
+        nugget = near_value - rise * near_distance / max(far_distance - near_distance, 1e-12)
+        scale = np.sqrt(np.square(steps_a[:, _NEAR]).mean() * np.square(steps_b[:, _NEAR]).mean())
         return float(np.clip(nugget / max(scale, 1e-300), -1, 1))
 
 
 class Confounders:
-    """All of them, as further covariates of one protein."""
+    """The antibody background and the neighbours of a cohort, where it has them."""
 
     def __init__(self, cohort: Cohort, background: AntibodyBackground | None) -> None:
-        self.cohort, self.background = cohort, background
+        self.cohort = cohort
+        self.background = background
         self.neighbours = None if cohort.positions is None else Neighbours(cohort.positions)
 
     def of(self, protein: int) -> list[np.ndarray]:
+        """Return one protein's confounders, as further covariates with a value for every sample."""
         variables = [] if self.background is None else self.background.of(protein)
-        if self.neighbours is not None and self.neighbours.are_alike(y := self.cohort.protein[:, protein]):
+        y = self.cohort.protein[:, protein]
+        if self.neighbours is not None and self.neighbours.are_alike(y):
             near = self.neighbours.mean(standardized(y))
-            variables += [near, self.neighbours.mean(self.neighbours.mean(near))]
+            wider = self.neighbours.mean(self.neighbours.mean(near))
+            variables += [near, wider]
         return variables

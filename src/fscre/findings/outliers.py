@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,16 +21,28 @@ from fscre.findings.normal_scores import normal_scores, standardized
 from fscre.numeric.limits import find_limits
 from fscre.numeric.scales import MAD_TO_SD
 
+# A value this far out is listed whatever its q-value, since a reader would look for it.
 LISTED_Z = 4.0
-LEAST_PROTEINS = 50  # to judge a sample by
-_LIMIT = 3.0  # robust sd, beyond which a value no longer counts in predicting the others
-_OUTLYING_SHARE, _TIMES_USUAL, _FEWEST_FAR = 0.04, 3.0, 6
-_TAILS = np.geomspace(2.5, 30, 40)  # degrees of freedom
+# Beyond this many robust sd, a value no longer counts in predicting the others.
+_LIMIT = 3.0
+# An extreme transcript is cut at this many sd, so that it cannot set the slope alone.
+_TRANSCRIPT_LIMIT = 5.0
+# The degrees of freedom among which the law of all z is sought, from very heavy tails to almost normal ones.
+_TAIL_DFS = np.geomspace(2.5, 30, 40)
+
+# A sample is judged if it has this many proteins, since a share of fewer is too coarse.
+LEAST_PROTEINS = 50
+# It is outlying if its far values are this share of its proteins, this many times the usual share, and this many.
+_OUTLYING_SHARE = 0.04
+_TIMES_USUAL = 3.0
+_FEWEST_FAR = 6
+# Sound samples differ up to twofold in their noise, and that much is allowed for.
+_MOST_NOISE = 2
 
 
 @dataclass(frozen=True)
 class Outliers:
-    """The arrays are proteins × samples."""
+    """Every value, what was expected of it, and how far it is off. The arrays are proteins × samples."""
 
     proteins: pd.DataFrame = tables.table(by_protein=True, file="outliers", since=3)
     samples: pd.DataFrame = tables.table(by_protein=False, since=3)
@@ -38,62 +51,94 @@ class Outliers:
     z: np.ndarray = tables.table(by_protein=True, since=3)
 
 
+class _Expectation(NamedTuple):
+    """One protein's row of `Outliers.expected` and of `Outliers.z`."""
+
+    expected: np.ndarray
+    z: np.ndarray
+
+
 def run_outliers(tester: Tester, proteins: np.ndarray, own: list[np.ndarray], execution: Execution) -> Outliers:
+    """Predict every value of the `proteins` from the other samples."""
     cohort = tester.cohort
     with one_thread(), progress_of("Outliers", len(proteins), "proteins", show=execution.progress) as advance:
-        found = each_protein(_left_out, tester, proteins, own, execution, advance)
-    expected, z = np.array(found, dtype=np.float32).transpose(1, 0, 2)
-    names, samples = pd.DataFrame({"protein": cohort.protein_var.index[proteins]}), {"sample": cohort.rna.samples}
-    observed = np.ascontiguousarray(cohort.protein[:, proteins].T, dtype=np.float32)
-    return Outliers(stack_tables([names]), stack_tables([pd.DataFrame(samples)]), observed, expected.copy(), z.copy())
+        expectations = each_protein(_leave_each_out, tester, proteins, own, execution, advance)
+
+    return Outliers(
+        proteins=stack_tables([pd.DataFrame({"protein": cohort.protein_var.index[proteins]})]),
+        samples=stack_tables([pd.DataFrame({"sample": cohort.rna.samples})]),
+        observed=np.ascontiguousarray(cohort.protein[:, proteins].T, dtype=np.float32),
+        expected=np.array([protein.expected for protein in expectations], dtype=np.float32),
+        z=np.array([protein.z for protein in expectations], dtype=np.float32),
+    )
 
 
-def _left_out(tester: Tester, position: int, own: np.ndarray) -> np.ndarray:
-    """What the gene tests' model, without any gene, expects of each sample from the others; and the z of its value."""
-    values = np.where(tester.used, tester.cohort.protein[:, position], np.nan)
-    observed, found = ~np.isnan(values), np.full((2, len(values)), np.nan)
-    if observed.sum() < LEAST_SAMPLES or (limits := find_limits(values[None, observed])).sd[0] == 0:
-        return found
+def _leave_each_out(tester: Tester, protein: int, own: np.ndarray) -> _Expectation:
+    """Return what the gene tests' model, without any tested gene, expects of each sample from all the others."""
+    values = np.where(tester.used, tester.cohort.protein[:, protein], np.nan)
+    observed = ~np.isnan(values)
+    result = _Expectation(expected=np.full(len(values), np.nan), z=np.full(len(values), np.nan))
+    if observed.sum() < LEAST_SAMPLES:
+        return result
+    limits = find_limits(values[None, observed])
+    if limits.sd[0] == 0:
+        return result
+
     y = np.nan_to_num((values - limits.mean) / limits.sd)
-    transcripts = (tester.background.scores.measured(gene) for gene in own)
-    given = [form(it) for it in transcripts for form in (normal_scores, lambda it: standardized(it).clip(-5, 5))]
-    given += tester.confounders.of(position)
-    believed = y.clip(-_LIMIT - 1, _LIMIT + 1)
-    model = tester.background.fit(Protein(believed, observed, {}, tester.fold_of(position)), given)
-    residuals, precision = (it[observed] for it in model.left_out())
-    root = np.sqrt(precision)
-    # An outlier would make the samples that resemble it look like outliers too.
-    excess, scale = np.zeros(len(y)), _spread(residuals * root)
-    excess[observed] = residuals - (residuals * root).clip(-_LIMIT * scale, _LIMIT * scale) / root
-    spill = model.project(excess[None])[0][observed] / precision - excess[observed]
-    residuals = residuals - spill + (y - believed)[observed]
-    is_free = precision > 1e-6  # a sample that is alone in its batch has nobody to predict it
-    found[:, np.flatnonzero(observed)[is_free]] = np.array(
-        [values[observed] - limits.sd * residuals, residuals * root / _spread(residuals * root)]
-    )[:, is_free]
-    return found
+    clipped = y.clip(-_LIMIT - 1, _LIMIT + 1)
+    given = _transcript_terms(tester, own) + tester.confounders.of(protein)
+    model = tester.background.fit(Protein(clipped, observed, fold=tester.fold_of(protein)), given)
+
+    residuals, precision = model.left_out()
+    residuals = residuals[observed]
+    precision = precision[observed]
+    inverse_sd = np.sqrt(precision)
+
+    # An outlier would make the samples that resemble it look like outliers too, so its pull on them is taken back.
+    studentized = residuals * inverse_sd
+    reach = _LIMIT * _robust_sd(studentized)
+    excess = np.zeros(len(y))
+    excess[observed] = residuals - studentized.clip(-reach, reach) / inverse_sd
+    pull = model.project(excess[None])[0][observed] / precision - excess[observed]
+    residuals = residuals - pull + (y - clipped)[observed]
+
+    studentized = residuals * inverse_sd
+    is_predictable = precision > 1e-6  # a sample that is alone in its batch has nobody to predict it
+    rows = np.flatnonzero(observed)[is_predictable]
+    result.expected[rows] = (values[observed] - limits.sd * residuals)[is_predictable]
+    result.z[rows] = (studentized / _robust_sd(studentized))[is_predictable]
+    return result
 
 
-def _spread(values: np.ndarray) -> float:
-    """An sd that a few outliers do not move, and that mostly tied values do not bring to 0."""
-    size = np.abs(values)
-    reach = _LIMIT * max(MAD_TO_SD * np.median(size), 0.25 * np.sqrt(np.mean(size**2)))
-    return max(float(np.sqrt(np.mean(size.clip(max=reach) ** 2))), 1e-9)
+def _transcript_terms(tester: Tester, own: np.ndarray) -> list[np.ndarray]:
+    """Return each own transcript twice, as normal scores and as measured."""
+    terms = []
+    for gene in own:
+        transcript = tester.background.scores.measured(gene)
+        terms.append(normal_scores(transcript))
+        terms.append(standardized(transcript).clip(-_TRANSCRIPT_LIMIT, _TRANSCRIPT_LIMIT))
+    return terms
+
+
+def _robust_sd(residuals: np.ndarray) -> float:
+    """Return an sd that a few outliers do not move, and that mostly tied values do not bring to 0."""
+    sizes = np.abs(residuals)
+    by_median = MAD_TO_SD * np.median(sizes)
+    floor_for_ties = 0.25 * np.sqrt(np.mean(sizes**2))
+    capped = sizes.clip(max=_LIMIT * max(by_median, floor_for_ties))
+    return max(float(np.sqrt(np.mean(capped**2))), 1e-9)
 
 
 def outlier_table(found: Outliers) -> pd.DataFrame:
-    """The values with a small q-value or a large z, the most extreme first."""
-    from scipy.stats import false_discovery_control
-
+    """Return the values with a small q-value or a large z, the most extreme first."""
     sample, protein = np.nonzero(~np.isnan(found.z.T))
     z = found.z[protein, sample].astype(np.float64)
-    pvalues = _pvalues(np.abs(z))
-    qvalues = pvalues.copy()
-    for rows in np.split(np.arange(len(z)), np.flatnonzero(np.diff(sample)) + 1):  # within each sample, as in OUTRIDER
-        if len(rows) and (pvalues[rows].min() <= FALSE_DISCOVERY_RATE or np.abs(z[rows]).max() >= LISTED_Z):
-            qvalues[rows] = false_discovery_control(pvalues[rows])
-    listed = np.flatnonzero((np.abs(z) >= LISTED_Z) | (qvalues <= FALSE_DISCOVERY_RATE))
-    listed = listed[np.argsort(-np.abs(z[listed]), kind="stable")]
+    sizes = np.abs(z)
+    pvalues = _pvalues(sizes)
+    qvalues = _qvalues_within_samples(pvalues, sizes, sample)
+
+    listed = np.flatnonzero((sizes >= LISTED_Z) | (qvalues <= FALSE_DISCOVERY_RATE))
+    listed = listed[np.argsort(-sizes[listed], kind="stable")]
     protein, sample = protein[listed], sample[listed]
     return pd.DataFrame(
         {
@@ -109,26 +154,50 @@ def outlier_table(found: Outliers) -> pd.DataFrame:
 
 
 def _pvalues(sizes: np.ndarray) -> np.ndarray:
-    """By Student's law with the scale and the tails that all the values show up to their 99.5th percentile."""
+    """Return the p-value of each |z|, by the t law that fits their median and their 99.5th percentile."""
     if not len(sizes):
         return sizes
-    levels = np.array([0.5, 1 - max(0.005, min(5 / len(sizes), 0.2))])
-    middle, tail = np.quantile(sizes, levels).clip(1e-6)
-    quantiles = special.stdtrit(_TAILS[:, None], (1 + levels) / 2)
-    best = np.abs(np.log(quantiles[:, 1] / quantiles[:, 0] * middle / tail)).argmin()
-    return np.maximum(2 * special.stdtr(_TAILS[best], -sizes * quantiles[best, 1] / tail), 1e-300)
+    # Among few values the percentile is lower, so that five of them lie beyond it.
+    tail_share = max(0.005, min(5 / len(sizes), 0.2))
+    levels = np.array([0.5, 1 - tail_share])
+    median, tail = np.quantile(sizes, levels).clip(1e-6)
+
+    t_medians, t_tails = special.stdtrit(_TAIL_DFS[:, None], (1 + levels) / 2).T
+    misfit = np.abs(np.log(t_tails / t_medians * median / tail))
+    best = misfit.argmin()
+    t = sizes * t_tails[best] / tail
+    return np.maximum(2 * special.stdtr(_TAIL_DFS[best], -t), 1e-300)
+
+
+def _qvalues_within_samples(pvalues: np.ndarray, sizes: np.ndarray, sample: np.ndarray) -> np.ndarray:
+    """Correct within each sample, as OUTRIDER does. A sample of which nothing can be listed is skipped."""
+    from scipy.stats import false_discovery_control
+
+    qvalues = pvalues.copy()
+    first_rows = np.flatnonzero(np.diff(sample)) + 1
+    for rows in np.split(np.arange(len(sample)), first_rows):
+        if len(rows) and (pvalues[rows].min() <= FALSE_DISCOVERY_RATE or sizes[rows].max() >= LISTED_Z):
+            qvalues[rows] = false_discovery_control(pvalues[rows])
+    return qvalues
 
 
 def sample_table(found: Outliers) -> pd.DataFrame:
-    """How many of each sample's proteins lie far from what is expected, and whether that is unusual.
+    """Count for each sample the proteins that lie far from what is expected, and say whether that is unusual.
 
-    A z allows for a sample being hard to predict. That is just what is asked here, so the residuals are taken plain.
-    Sound samples differ up to twofold in their noise, and that much is allowed for.
+    A z allows for a sample being hard to predict. That is just what is asked here, so the raw residuals are used.
     """
     sizes = pd.DataFrame(np.abs(found.observed - found.expected))
-    sizes = sizes.div(sizes.median(axis=1), axis=0)
-    n_far = (sizes > _LIMIT * MAD_TO_SD * sizes.median().clip(1, 2)).sum()
-    shares = n_far / sizes.count().where(lambda n: n >= LEAST_PROTEINS)
-    is_outlying = (shares >= np.fmax(_OUTLYING_SHARE, _TIMES_USUAL * shares.dropna().median())) & (n_far >= _FEWEST_FAR)
-    samples = found.samples["sample"].to_numpy(object)
-    return pd.DataFrame({"sample": samples, "n_outlying_proteins": n_far, "outlying_proteins": is_outlying})
+    sizes = sizes.div(sizes.median(axis=1), axis=0)  # in units of each protein's usual residual
+    noise = sizes.median().clip(1, _MOST_NOISE)
+    n_far = (sizes > _LIMIT * MAD_TO_SD * noise).sum()
+
+    n_measured = sizes.count()
+    shares = n_far / n_measured.where(n_measured >= LEAST_PROTEINS)
+    least_share = np.fmax(_OUTLYING_SHARE, _TIMES_USUAL * shares.dropna().median())
+    return pd.DataFrame(
+        {
+            "sample": found.samples["sample"].to_numpy(object),
+            "n_outlying_proteins": n_far,
+            "outlying_proteins": (shares >= least_share) & (n_far >= _FEWEST_FAR),
+        }
+    )

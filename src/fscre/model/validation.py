@@ -18,6 +18,7 @@ from fscre.core.frames import stack_tables
 from fscre.core.logs import logger, warn
 from fscre.core.notes import count, some
 from fscre.core.settings import MIN_TEST
+from fscre.findings.gene_tests.partners import direction_of
 from fscre.findings.gene_tests.tester import associate_pairs
 from fscre.ids.antibodies import spelling_key, target_name
 from fscre.ids.names import current_symbols
@@ -166,7 +167,8 @@ def _replication(
         _with_components(cohort) if len(rows) else cohort, places[proteins[rows]], genes[rows], given, Execution()
     )
     tests = tests.set_axis(rows).reindex(leads.index)
-    pvalue = np.where(tests["effect"] * leads["effect"] > 0, tests["pvalue"] / 2, 1 - tests["pvalue"] / 2)
+    has_same_sign = direction_of(tests["effect"]) == direction_of(leads["effect"])
+    pvalue = np.where(has_same_sign, tests["pvalue"] / 2, 1 - tests["pvalue"] / 2)
     qvalue, tested = pvalue.copy(), ~np.isnan(pvalue)
     if tested.any():
         qvalue[tested] = false_discovery_control(pvalue[tested])

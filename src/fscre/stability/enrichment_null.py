@@ -15,8 +15,8 @@ from scipy import linalg, sparse
 from scipy.special import betainc, ndtri, owens_t
 
 from fscre.findings.gene_tests.background import ExactGenes
+from fscre.findings.gene_tests.gene_scores import DenseScores
 from fscre.findings.gene_tests.signals import ProteinTests, UntestableError
-from fscre.findings.normal_scores import DenseScores
 from fscre.lmm.covariates import Covariates
 from fscre.lmm.spectra import grid_of
 from fscre.numeric.jit import kernel

@@ -13,7 +13,7 @@ import pandas as pd
 from fscre.core.catalogue import METHODS
 from fscre.core.cohort import Cohort
 from fscre.core.execution import Execution
-from fscre.core.frames import stack_tables
+from fscre.core.frames import stack_tables, warn_of_skipped
 from fscre.core.logs import logger, warn
 from fscre.core.progress import progress_of
 from fscre.core.settings import FitSettings, StabilitySettings
@@ -162,14 +162,6 @@ def _warn_if_capped(role: str, n_used: int, n_available: int) -> None:
             f"Each split uses a random {n_used:,} of its about {n_available:,} {role} samples. "
             f"Raise max_{role} (--max-{role}) to use more."
         )
-
-
-def warn_of_skipped(proteins: pd.DataFrame, what: str) -> None:
-    """Warn of the proteins whose `status` says that they got no `what`."""
-    skipped = proteins[proteins["status"] != "ok"]
-    if len(skipped):
-        name, reason = skipped.iloc[0][["protein", "status"]]
-        warn(f"{len(skipped):,} of {len(proteins):,} proteins got no {what}; `status` says why. {name!r}: {reason}.")
 
 
 def _warn_of_lost_splits(summary: pd.DataFrame, n_splits: int) -> None:

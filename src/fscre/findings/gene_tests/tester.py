@@ -1,4 +1,4 @@
-"""Which genes predict each protein beyond its own transcript, the covariates and the broad background."""
+"""Runs the gene tests for many proteins of a cohort, and gathers them into tables."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import joblib
 import numpy as np
@@ -16,48 +16,44 @@ import pandas as pd
 from fscre.core import tables
 from fscre.core.cohort import Cohort
 from fscre.core.execution import Execution, one_thread
-from fscre.core.frames import stack_tables
+from fscre.core.frames import stack_tables, warn_of_skipped
 from fscre.core.progress import progress_of
 from fscre.core.seeds import name_keys, shuffled
 from fscre.findings.confounders import Confounders
 from fscre.findings.gene_tests.background import background_of
+from fscre.findings.gene_tests.gene_scores import gene_scores
 from fscre.findings.gene_tests.nuisance import nuisance_of
 from fscre.findings.gene_tests.shared_variation import SharedVariation
-from fscre.findings.gene_tests.signals import Effect, GeneTests, ProteinTests, UntestableError
-from fscre.findings.normal_scores import gene_scores
-from fscre.stability.study import warn_of_skipped
+from fscre.findings.gene_tests.signals import NO_EFFECT, Effect, GeneTests, ProteinTests, UntestableError
 
 Outcome = TypeVar("Outcome")
+Columns: TypeAlias = dict[str, Any]  # one protein's rows of a table, by column and without the protein's name
 
+# So many samples are kept for the plot of a protein against its lead. More would not show, and would swell the results.
 MOST_DRAWN_SAMPLES = 500
-_BATCH = 500
-_COLUMNS: dict[str, dict[str, type]] = {
-    "table": {
-        "protein": object,
-        "gene": object,
-        "effect": float,
-        "se": float,
-        "pvalue": float,
-        "qvalue": float,
-        "own_transcript": bool,
-        "signal": int,
-        "lead": bool,
-    },
-    "proteins": {
-        "protein": object,
-        "status": object,
-        "n_samples": int,
-        "n_tested": int,
-        "n_signals": int,
-        "pvalue": float,
-    },
-    "adjusted": {"protein": object, "sample": object, "gene_value": np.float32, "protein_value": np.float32},
+# A worker gets this many proteins with each copy of the RNA.
+_BATCH_SIZE = 500
+
+_TEST_COLUMNS = {
+    "gene": object,
+    "effect": float,
+    "se": float,
+    "pvalue": float,
+    "qvalue": float,
+    "own_transcript": bool,
+    "signal": int,
+    "lead": bool,
 }
+_PROTEIN_COLUMNS = {"status": object, "n_samples": int, "n_tested": int, "n_signals": int, "pvalue": float}
+_ADJUSTED_COLUMNS = {"sample": object, "gene_value": np.float32, "protein_value": np.float32}
 
 
 @dataclass(frozen=True)
 class Associations:
-    """`adjusted` holds what the model leaves of each protein and of the lead of its first signal, for drawing."""
+    """The gene tests: `table` has the reported genes, and `proteins` has a row for each protein, tested or not.
+
+    `adjusted` holds, for drawing, what the model leaves of each protein and of the lead of its first signal.
+    """
 
     table: pd.DataFrame = tables.table(by_protein=True, file="associations", since=2)
     proteins: pd.DataFrame = tables.table(by_protein=True, since=2)
@@ -65,93 +61,185 @@ class Associations:
     matched: pd.DataFrame | None = tables.table(by_protein=True, since=3)  # with layers: from `run_matched_tests`
 
 
-class _Found(NamedTuple):
-    """One protein's rows of each table, by column and without the protein's name."""
+class _ProteinRows(NamedTuple):
+    """One protein's part of each table of `Associations`."""
 
-    table: Sequence[Any]
-    proteins: Sequence[Any]
-    adjusted: Sequence[Any] = ()
+    protein: Columns
+    tests: Columns | None = None
+    adjusted: Columns | None = None
 
 
 class Tester:
-    """What all proteins of a cohort share."""
+    """What the tests of all proteins of a cohort share. `used` says which samples count."""
 
     def __init__(
         self, cohort: Cohort, shared: SharedVariation | None = None, confounders: Confounders | None = None
     ) -> None:
+        self.cohort = cohort
+        self.confounders = confounders or Confounders(cohort, None)
         nuisance, self.used = nuisance_of(cohort)
-        self.cohort, self.confounders = cohort, confounders or Confounders(cohort, None)
         self.background = background_of(gene_scores(cohort.rna.values, cohort.rna.candidates), nuisance, shared)
-        self.genes, self.samples = cohort.rna.genes.to_numpy(object), cohort.rna.samples.to_numpy(object)
-        self.drawing_order = shuffled(name_keys(cohort.rna.samples), 0, "adjusted")
-        self.group_of = pd.factorize(self.samples if cohort.groups is None else cohort.groups)[0]
+
+        self._genes = cohort.rna.genes.to_numpy(object)
+        self._samples = cohort.rna.samples.to_numpy(object)
+        # Where some samples must be chosen, their names decide, and not the order of the rows.
+        self._random_order = shuffled(name_keys(cohort.rna.samples), 0, "adjusted")
+        self._group_of = None if cohort.groups is None else pd.factorize(cohort.groups)[0]
 
     def fold_of(self, protein: int) -> int:
-        return 0 if self.background.shared is None else int(self.background.shared.folds[protein])
+        """Return the protein's fold of the shared variation."""
+        shared = self.background.shared
+        return 0 if shared is None else int(shared.folds[protein])
+
+    def order_by_fold(self, proteins: np.ndarray) -> np.ndarray:
+        """Return the order in which the proteins of a fold follow one another, since they share their kernels."""
+        return np.argsort([self.fold_of(protein) for protein in proteins], kind="stable")
 
     def values_of(self, protein: int) -> np.ndarray:
-        """A value that is given for a whole group, as for a patient, counts once."""
+        """Return the values to test. One that is given for a whole group, as for a patient, counts once."""
         y = np.where(self.used, self.cohort.protein[:, protein], np.nan)
-        if self.cohort.groups is None:
+        if self._group_of is None:
             return y
-        rows = self.drawing_order[~np.isnan(y[self.drawing_order])]
-        group = self.group_of[rows]
-        first = rows[np.unique(group, return_index=True)[1]]
-        if np.array_equal(y[rows], y[first][np.unique(group, return_inverse=True)[1]]):
-            y[np.setdiff1d(rows, first)] = np.nan
+
+        rows = self._observed_in_random_order(y)
+        _, first_of_group, group = np.unique(self._group_of[rows], return_index=True, return_inverse=True)
+        representatives = rows[first_of_group]
+        is_constant_in_groups = np.array_equal(y[rows], y[representatives][group])
+        if is_constant_in_groups:
+            y[np.setdiff1d(rows, representatives)] = np.nan
         return y
 
-    def all_genes(self, protein: int, own: np.ndarray, beyond_own: bool) -> _Found:
-        y, given = self.values_of(protein), own.tolist() if beyond_own else []
-        observed = ~np.isnan(y)
+    def all_genes(self, protein: int, own: np.ndarray, beyond_own: bool) -> _ProteinRows:
+        """Test every gene against one protein."""
+        y = self.values_of(protein)
+        n_samples = (~np.isnan(y)).sum()
+        given = own.tolist() if beyond_own else []
         try:
             tests = ProteinTests(self.background, y, given, self.fold_of(protein), self.confounders.of(protein))
             found = tests.all_genes()
         except UntestableError as error:
-            return _Found((), ([str(error)], [observed.sum()], [0], [0], [np.nan]))
-        rows = _with_own_rows(found, given, [tests.one_gene(gene) for gene in given])
-        table = (self.genes[rows[0]], *rows[1:5], np.isin(rows[0], own), *rows[5:])
-        summary = (["ok"], [observed.sum()], [found.n_tested], [found.lead.sum()], [tests.any_gene()])
-        if not found.lead.any():
-            return _Found(table, summary)
-        drawn = np.sort(self.drawing_order[observed[self.drawing_order]][:MOST_DRAWN_SAMPLES])
-        gene_values, protein_values = tests.adjusted(found.genes[found.lead & (found.signal == 1)][0])
-        return _Found(table, summary, (self.samples[drawn], gene_values[drawn], protein_values[drawn]))
+            return _ProteinRows(
+                _one_row(status=str(error), n_samples=n_samples, n_tested=0, n_signals=0, pvalue=np.nan)
+            )
+
+        own_effects = [tests.one_gene(gene) for gene in given]
+        summary = _one_row(
+            status="ok",
+            n_samples=n_samples,
+            n_tested=found.n_tested,
+            n_signals=found.lead.sum(),
+            pvalue=tests.any_gene(),
+        )
+        return _ProteinRows(
+            protein=summary,
+            tests=self._test_rows(found, given, own_effects, own),
+            adjusted=self._adjusted_rows(tests, found, y),
+        )
 
     def some_genes(self, protein: int, own: np.ndarray, genes: np.ndarray) -> list[Effect]:
+        """Test each of the `genes` by itself against one protein."""
         try:
             tests = ProteinTests(self.background, self.values_of(protein), own.tolist())
         except UntestableError:
-            return [Effect(np.nan, np.nan, np.nan)] * len(genes)
+            return [NO_EFFECT] * len(genes)
         return [tests.one_gene(gene) for gene in genes.tolist()]
 
+    def _observed_in_random_order(self, y: np.ndarray) -> np.ndarray:
+        return self._random_order[~np.isnan(y[self._random_order])]
 
-def _with_own_rows(found: GeneTests, own: list[int], effects: list[Effect]) -> list[np.ndarray]:
+    def _test_rows(self, found: GeneTests, given: list[int], given_effects: list[Effect], own: np.ndarray) -> Columns:
+        """Return the rows of the `given` own transcripts, and then those of the genes that were found."""
+        effect, se, pvalue = np.array(given_effects).reshape(-1, len(Effect._fields)).T
+        genes = np.concatenate([np.array(given, dtype=int), found.genes])
+        return {
+            "gene": self._genes[genes],
+            "effect": np.concatenate([effect, found.effect]),
+            "se": np.concatenate([se, found.se]),
+            "pvalue": np.concatenate([pvalue, found.pvalue]),
+            "qvalue": np.concatenate([_own_qvalues(pvalue), found.qvalue]),
+            "own_transcript": np.isin(genes, own),
+            "signal": np.concatenate([np.zeros(len(given), int), found.signal]),
+            "lead": np.concatenate([np.zeros(len(given), bool), found.lead]),
+        }
+
+    def _adjusted_rows(self, tests: ProteinTests, found: GeneTests, y: np.ndarray) -> Columns | None:
+        """Return the points for the plot of the protein against its first lead, if it has one."""
+        if not found.lead.any():
+            return None
+        first_lead = found.genes[found.lead & (found.signal == 1)][0]
+        gene_values, protein_values = tests.adjusted(first_lead)
+        drawn = np.sort(self._observed_in_random_order(y)[:MOST_DRAWN_SAMPLES])
+        return {
+            "sample": self._samples[drawn],
+            "gene_value": gene_values[drawn],
+            "protein_value": protein_values[drawn],
+        }
+
+
+def _one_row(**values: Any) -> Columns:
+    return {name: [value] for name, value in values.items()}
+
+
+def _own_qvalues(pvalues: np.ndarray) -> np.ndarray:
     """The own transcripts were named in advance, so they are corrected for each other alone."""
     from scipy.stats import false_discovery_control
 
-    effect, se, pvalue = np.array(effects).reshape(-1, 3).T
-    qvalue, tested = pvalue.copy(), ~np.isnan(pvalue)
-    if tested.sum() > 1:
-        qvalue[tested] = false_discovery_control(pvalue[tested])
-    first = (np.array(own, dtype=int), effect, se, pvalue, qvalue, np.zeros(len(own), int), np.zeros(len(own), bool))
-    return [np.concatenate(parts) for parts in zip(first, found[:-1], strict=True)]
+    qvalues = pvalues.copy()
+    is_tested = ~np.isnan(pvalues)
+    if is_tested.sum() > 1:
+        qvalues[is_tested] = false_discovery_control(pvalues[is_tested])
+    return qvalues
 
 
 def run_associations(
     tester: Tester, proteins: np.ndarray, own: list[np.ndarray], execution: Execution, *, beyond_own: bool = True
 ) -> Associations:
-    """The tests of the proteins at the given positions. Unless `beyond_own`, an own transcript is a gene like any."""
+    """Test the proteins at the given positions. Unless `beyond_own`, an own transcript is a gene like any."""
+    test_protein = partial(Tester.all_genes, beyond_own=beyond_own)
     with one_thread(), progress_of("Gene tests", len(proteins), "proteins", show=execution.progress) as advance:
-        found = each_protein(
-            partial(Tester.all_genes, beyond_own=beyond_own), tester, proteins, own, execution, advance
-        )
+        found = each_protein(test_protein, tester, proteins, own, execution, advance)
+
     names = tester.cohort.protein_var.index[proteins].to_numpy(object)
     result = Associations(
-        **{it: _stacked(names, [getattr(rows, it) for rows in found], it) for it in _COLUMNS}, matched=None
+        table=_stacked(names, [rows.tests for rows in found], _TEST_COLUMNS),
+        proteins=_stacked(names, [rows.protein for rows in found], _PROTEIN_COLUMNS),
+        adjusted=_stacked(names, [rows.adjusted for rows in found], _ADJUSTED_COLUMNS),
+        matched=None,
     )
     warn_of_skipped(result.proteins, "gene tests")
     return result
+
+
+def _stacked(names: np.ndarray, parts: Sequence[Columns | None], dtypes: dict[str, Any]) -> pd.DataFrame:
+    """Make one table from the proteins' `parts`, with each one's name in front."""
+    first_column = next(iter(dtypes))
+    n_rows = [0 if part is None else len(part[first_column]) for part in parts]
+    columns = {"protein": np.repeat(names, n_rows)}
+    for name in dtypes:
+        pieces = [part[name] for part in parts if part is not None]
+        columns[name] = np.concatenate(pieces) if pieces else np.empty(0)
+    return stack_tables([pd.DataFrame(columns).astype({"protein": object, **dtypes})])
+
+
+def associate_pairs(
+    cohort: Cohort, proteins: np.ndarray, genes: np.ndarray, own: Sequence[np.ndarray], execution: Execution
+) -> pd.DataFrame:
+    """Return `effect`, `se` and two-sided `pvalue` of each pair of a protein and a gene, or NaN where there is no test.
+
+    `proteins`, `genes` and the protein's `own` transcripts have one entry for each pair, as positions in the cohort.
+    Each gene is tested by itself, beyond the own transcripts, the covariates and the background.
+    """
+    genes = np.asarray(genes)
+    pairs_of = pd.Series(proteins).groupby(proteins).indices
+    calls = [(protein, own[pairs[0]], genes[pairs]) for protein, pairs in pairs_of.items()]
+
+    effects = np.full((len(proteins), len(Effect._fields)), np.nan)
+    if calls:
+        with one_thread():
+            outcomes = _in_threads(Tester(cohort).some_genes, calls, execution)
+            for pairs, outcome in zip(pairs_of.values(), outcomes, strict=True):
+                effects[pairs] = outcome
+    return pd.DataFrame(effects, columns=list(Effect._fields))
 
 
 def each_protein(
@@ -162,54 +250,35 @@ def each_protein(
     execution: Execution,
     advance: Callable[[int], Any],
 ) -> list[Outcome]:
-    """The proteins of a fold follow one another, since they share their kernels."""
-    order = np.argsort([tester.fold_of(it) for it in proteins], kind="stable")
-    items, found = [(tester, proteins[place], own[place]) for place in order], []
-    is_proteome = tester.background.is_exact and len(items) > 2 * _BATCH
-    for outcome in (_in_batches if is_proteome else _in_threads)(work, items, execution):
-        found.append(outcome)
+    """Return `work(tester, protein, its own transcripts)` for each of the `proteins`, in their order."""
+    order = tester.order_by_fold(proteins)
+    calls = [(tester, proteins[position], own[position]) for position in order]
+    is_bulk_proteome = tester.background.is_exact and len(calls) > 2 * _BATCH_SIZE
+    run = _in_processes if is_bulk_proteome else _in_threads
+
+    outcomes = []
+    for outcome in run(work, calls, execution):
+        outcomes.append(outcome)
         advance(1)
-    return [found[place] for place in np.argsort(order)]
+    return [outcomes[position] for position in np.argsort(order)]
 
 
-def associate_pairs(
-    cohort: Cohort, proteins: np.ndarray, genes: np.ndarray, own: Sequence[np.ndarray], execution: Execution
-) -> pd.DataFrame:
-    """`effect`, `se` and two-sided `pvalue` of each pair of a protein and a gene, or NaN where there is no test.
-
-    `proteins`, `genes` and the protein's `own` transcripts have one entry for each pair, as positions in the cohort.
-    Each gene is tested by itself, beyond the own transcripts, the covariates and the background.
-    """
-    pairs_of = pd.Series(proteins).groupby(proteins).indices
-    effects = np.full((len(proteins), 3), np.nan)
-    work = [(protein, own[pairs[0]], np.asarray(genes)[pairs]) for protein, pairs in pairs_of.items()]
-    if work:
-        with one_thread():
-            found = _in_threads(Tester(cohort).some_genes, work, execution)
-            for pairs, outcome in zip(pairs_of.values(), found, strict=True):
-                effects[pairs] = outcome
-    return pd.DataFrame(effects, columns=list(Effect._fields))
-
-
-def _in_batches(work: Callable[..., Outcome], items: Sequence[tuple], execution: Execution) -> Iterator[Outcome]:
+def _in_processes(work: Callable[..., Outcome], calls: Sequence[tuple], execution: Execution) -> Iterator[Outcome]:
     """Among few samples, threads would mostly wait for the interpreter, and a copy of the RNA is cheap."""
-    batches = [items[start : start + _BATCH] for start in range(0, len(items), _BATCH)]
-    return chain.from_iterable(execution.map(lambda batch: [work(*item) for item in batch], batches, len(batches)))
+
+    def run_batch(batch: Sequence[tuple]) -> list[Outcome]:
+        return [work(*arguments) for arguments in batch]
+
+    batches = [calls[start : start + _BATCH_SIZE] for start in range(0, len(calls), _BATCH_SIZE)]
+    return chain.from_iterable(execution.map(run_batch, batches, len(batches)))
 
 
-def _in_threads(work: Callable[..., Outcome], items: Sequence[tuple], execution: Execution) -> Iterator[Outcome]:
-    """Threads, since processes would each need a copy of all RNA. The heavy parts release the interpreter's lock."""
-    n_threads = min(execution.n_workers, joblib.cpu_count(), len(items))
+def _in_threads(work: Callable[..., Outcome], calls: Sequence[tuple], execution: Execution) -> Iterator[Outcome]:
+    """Processes would each need a copy of all RNA, and the heavy parts release the interpreter's lock."""
+    n_threads = min(execution.n_workers, joblib.cpu_count(), len(calls))
     if n_threads <= 1:
-        yield from (work(*item) for item in items)
+        yield from (work(*arguments) for arguments in calls)
         return
     # Some BLAS libraries keep their limit for each thread.
     with ThreadPoolExecutor(n_threads, initializer=one_thread) as pool:
-        yield from pool.map(lambda item: work(*item), items)
-
-
-def _stacked(names: np.ndarray, rows: list[Sequence[Any]], table: str) -> pd.DataFrame:
-    filled = [columns for columns in rows if columns]
-    columns = [np.repeat(names, [len(columns[0]) if columns else 0 for columns in rows])]
-    columns += [np.concatenate([it[place] for it in filled] or [[]]) for place in range(len(_COLUMNS[table]) - 1)]
-    return stack_tables([pd.DataFrame(dict(zip(_COLUMNS[table], columns, strict=True))).astype(_COLUMNS[table])])
+        yield from pool.map(lambda arguments: work(*arguments), calls)
