@@ -8,9 +8,7 @@ from fscre.methods.shortlists import Shortlister
 from fscre.numeric.ranking import strongest
 
 
-@pytest.mark.parametrize(
-    "arrange", [np.copy, np.sort, lambda it: it.round(1), lambda it: it * (np.arange(9000) % 16 == 0)]
-)
+@pytest.mark.parametrize("arrange", [np.copy, np.sort, lambda x: x.round(1), lambda x: x * (np.arange(9000) % 16 == 0)])
 @pytest.mark.parametrize("count", [1, 200, 700, 9000])
 def test_the_strongest_are_those_of_a_full_sort(arrange, count):
     values = arrange(np.random.default_rng(0).random(9000))

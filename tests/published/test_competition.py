@@ -10,7 +10,7 @@ from fscre.published.competition import select_predictors
 from fscre.published.options import EnsembleOptions
 
 
-def plain_error(columns, y, folds, fit="ls"):
+def textbook_error(columns, y, folds, fit="ls"):
     design, losses = np.vstack([np.ones(len(y)), columns]).T, []
     for fold in np.unique(folds):
         training, root = folds != fold, 1.0
@@ -22,7 +22,7 @@ def plain_error(columns, y, folds, fit="ls"):
     return np.mean(losses)
 
 
-def plain_proposal(R, members, signs, r, free):
+def textbook_proposal(R, members, signs, r, free):
     """The predictor, its sign, and what r becomes."""
     if not members:
         best = max(free, key=lambda j: abs(r[j]))
@@ -37,13 +37,13 @@ def plain_proposal(R, members, signs, r, free):
     return best, sign, r - step * a
 
 
-def plain_sets(columns, y, folds, n_models):
+def textbook_sets(columns, y, folds, n_models):
     R, free = columns @ columns.T, list(range(len(columns)))
     models = [([], [], columns @ y) for _ in range(n_models)]
     while free:
-        proposals = [plain_proposal(R, *model, free) for model in models]
+        proposals = [textbook_proposal(R, *model, free) for model in models]
         benefits = [
-            plain_error(columns[members], y, folds) - plain_error(columns[[*members, proposal[0]]], y, folds)
+            textbook_error(columns[members], y, folds) - textbook_error(columns[[*members, proposal[0]]], y, folds)
             for (members, _, _), proposal in zip(models, proposals, strict=True)
         ]
         if max(benefits) <= 0:
@@ -63,13 +63,13 @@ def problem(seed, n_predictors, n_rows=83):
 
 @pytest.mark.parametrize("fit", ["ls", "huber"])
 @pytest.mark.parametrize("n_folds", [2, 5, 8, 11])
-def test_errors_are_the_plain_cross_validated_ones(fit, n_folds):
+def test_errors_are_the_textbook_cross_validated_ones(fit, n_folds):
     columns, y = problem(0, 20)
     folds = np.minimum(np.arange(83) % (n_folds + 1), n_folds - 1)  # the last is twice as large
     arbiter = make_arbiter(np.vstack([columns + 100, y])[None], folds, fit, "mse")
     sets = [np.arange(size)[::-1].copy() for size in (1, 2, 5, 6, 13)]
     found = np.array([cv_error(arbiter, members) for members in sets])
-    expected = np.array([plain_error(columns[members], y, folds, fit) for members in sets])
+    expected = np.array([textbook_error(columns[members], y, folds, fit) for members in sets])
     assert_allclose(found / found[0], expected / expected[0], rtol=1e-8)
 
 
@@ -78,7 +78,7 @@ def test_a_gene_seen_in_one_fold_is_of_no_use_to_it():
     folds = np.arange(83) % 5
     columns[1] = np.arange(83) == 0
     arbiter = make_arbiter(np.vstack([columns, y])[None], folds, "ls", "mse")
-    assert_allclose(cv_error(arbiter, np.arange(3)), plain_error(columns, y, folds))
+    assert_allclose(cv_error(arbiter, np.arange(3)), textbook_error(columns, y, folds))
 
 
 @pytest.mark.parametrize(("n_predictors", "n_models"), [(3, 5), (9, 1), (61, 4)])
@@ -89,4 +89,4 @@ def test_the_loop_selects_what_the_paper_prescribes(n_predictors, n_models, leng
     eligible, options = np.ones(n_predictors, dtype=bool), EnsembleOptions(n_models)
     found = select_predictors(length * unit[:-1], length * unit[-1], eligible, arbiter, options)
     assert sum(map(len, found)) > 1
-    assert [members.tolist() for members in found] == plain_sets(unit[:-1], unit[-1], folds, n_models)
+    assert [members.tolist() for members in found] == textbook_sets(unit[:-1], unit[-1], folds, n_models)

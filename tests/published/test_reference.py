@@ -8,7 +8,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fscre import DDC, FSCRERegressor, MMRegressor
-from fscre.numeric.scales import as_columns, location_scale, wrap
+from fscre.numeric.scales import as_columns
+from fscre.published.wrapping import location_scale, wrap
 
 
 def cases(kind):

@@ -6,6 +6,8 @@ default method's whole fit.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -14,63 +16,109 @@ from fscre.numeric.jit import kernel
 RIDGE_PENALTIES = np.logspace(-2, 6, 25)
 _TALL = 4  # beyond this many samples for each gene, all samples count as having the mean leverage
 _WORKSPACE = 64  # columns; with SciPy's default, LAPACK cannot work in blocks and takes twice the time
+_TINY = 1e-12  # keeps a divisor from 0
+
+
+class _Tridiagonal(NamedTuple):
+    """A symmetric matrix as rotationᵀ·T·rotation, with T tridiagonal. Every penalty is then cheap to try."""
+
+    diagonal: np.ndarray
+    off_diagonal: np.ndarray
+    rotation: np.ndarray
 
 
 def ridge_coefficients(z: np.ndarray, y: np.ndarray, taken: np.ndarray) -> np.ndarray:
-    """Of centred genes × samples. `taken` is each sample's leverage in what was fitted before, such as the mean."""
+    """Return the coefficients of `y` on `z`, which is centred genes × samples.
+
+    `taken` is each sample's leverage in what was fitted before, such as the mean.
+    """
+    n_genes, n_samples = z.shape
+    if n_samples > _TALL * n_genes:
+        return _with_mean_leverage(z, y, taken)
+    if n_samples > n_genes:
+        return _through_genes(z, y, taken)
+    return _through_samples(z, y, taken)
+
+
+def _through_samples(z: np.ndarray, y: np.ndarray, taken: np.ndarray) -> np.ndarray:
+    """Solve for a = (ZᵀZ + λ)⁻¹·y, with which the residuals are λ·a and the coefficients Z·a."""
     penalties = RIDGE_PENALTIES[:, None]
-    if len(y) > _TALL * len(z):
-        single = z.astype(np.float32)
-        coef, inverse = _penalized(*_tridiagonal((single @ single.T).astype(np.float64)), z @ y, RIDGE_PENALTIES)
-        leverage = (1 - penalties * inverse).clip(0, 1).sum(axis=1, keepdims=True) / len(y)
-        return coef[_best(y - coef.astype(np.float32) @ single, 1 - leverage - taken)]
-    if len(y) <= len(z):
-        dual, inverse = _penalized(*_tridiagonal(z.T @ z), y, RIDGE_PENALTIES)
-        return z @ dual[_best(penalties * dual, penalties * inverse - taken)]
-    diagonal, beside, turn = _tridiagonal(z @ z.T)
-    fitted, leverage = _penalized(diagonal, beside, turn @ z, y, RIDGE_PENALTIES)
-    best = _best(y - fitted, 1 - leverage - taken)
+    dual, inverse_diagonal = _penalized(*_tridiagonal(z.T @ z), y, RIDGE_PENALTIES)
+    best = _best_penalty(penalties * dual, penalties * inverse_diagonal - taken)
+    return z @ dual[best]
+
+
+def _through_genes(z: np.ndarray, y: np.ndarray, taken: np.ndarray) -> np.ndarray:
+    """Work with the hat matrix Zᵀ·(ZZᵀ + λ)⁻¹·Z, which gives the fitted values and the leverages."""
+    gram = _tridiagonal(z @ z.T)
+    fitted, leverage = _penalized(gram.diagonal, gram.off_diagonal, gram.rotation @ z, y, RIDGE_PENALTIES)
+    best = _best_penalty(y - fitted, 1 - leverage - taken)
     return z @ (y - fitted[best]) / RIDGE_PENALTIES[best]
 
 
-def _best(residuals: np.ndarray, unexplained: np.ndarray) -> int:
-    """The row with the least leave-one-out error. `unexplained` is 1 less each sample's leverage."""
-    return int(np.square(residuals / np.maximum(unexplained, 1e-12)).sum(axis=1).argmin())
+def _with_mean_leverage(z: np.ndarray, y: np.ndarray, taken: np.ndarray) -> np.ndarray:
+    """Solve for (ZZᵀ + λ)⁻¹·Z·y, with the large products in single precision, and share the leverage out equally."""
+    single = z.astype(np.float32)
+    gram = _tridiagonal((single @ single.T).astype(np.float64))
+    coef, inverse_diagonal = _penalized(*gram, z @ y, RIDGE_PENALTIES)
+
+    degrees_of_freedom = (1 - RIDGE_PENALTIES[:, None] * inverse_diagonal).clip(0, 1)
+    leverage = degrees_of_freedom.sum(axis=1, keepdims=True) / len(y)
+    residuals = y - coef.astype(np.float32) @ single
+    return coef[_best_penalty(residuals, 1 - leverage - taken)]
 
 
-def _tridiagonal(products: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The two diagonals of T, and Qᵀ, where `products` = Q·T·Qᵀ. Every penalty is then cheap, without eigenvectors."""
-    turn, room = np.eye(len(products)), _WORKSPACE * len(products)
-    if len(products) < 2:
-        return products.diagonal().copy(), np.zeros(0), turn
-    reflectors, diagonal, beside, scales, _ = lapack.dsytrd(products, lower=1, lwork=room)
-    turn[1:, 1:] = lapack.dorgqr(reflectors[1:, :-1], scales, lwork=room)[0].T
-    return diagonal, beside, turn
+def _best_penalty(residuals: np.ndarray, leverage_left: np.ndarray) -> int:
+    """Return the place of the penalty with the least leave-one-out error, Σ(residual / (1 − leverage))²."""
+    left_out = residuals / np.maximum(leverage_left, _TINY)
+    errors = np.square(left_out).sum(axis=1)
+    return int(errors.argmin())
+
+
+def _tridiagonal(products: np.ndarray) -> _Tridiagonal:
+    size = len(products)
+    rotation = np.eye(size)
+    if size < 2:
+        return _Tridiagonal(products.diagonal().copy(), np.zeros(0), rotation)
+
+    room = _WORKSPACE * size
+    reflectors, diagonal, off_diagonal, scales, _ = lapack.dsytrd(products, lower=1, lwork=room)
+    orthogonal, _, _ = lapack.dorgqr(reflectors[1:, :-1], scales, lwork=room)
+    rotation[1:, 1:] = orthogonal.T
+    return _Tridiagonal(diagonal, off_diagonal, rotation)
 
 
 @kernel
 def _penalized(
-    diagonal: np.ndarray, beside: np.ndarray, turn: np.ndarray, y: np.ndarray, penalties: np.ndarray
+    diagonal: np.ndarray, off_diagonal: np.ndarray, rotation: np.ndarray, y: np.ndarray, penalties: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each penalty λ, A·y and the diagonal of A = turnᵀ·(T + λ)⁻¹·turn.
+    """For each penalty λ, return A·y and the diagonal of A = rotationᵀ·(T + λ)⁻¹·rotation.
 
-    With T + λ = L·D·Lᵀ, the rows of L⁻¹·turn are made one at a time and summed.
+    With T + λ = L·D·Lᵀ, the rows of L⁻¹·rotation are made one at a time and summed.
     """
-    turned, shape = np.zeros(len(turn)), (len(penalties), len(y))
-    for step in range(len(turn)):
+    rotated = np.zeros(len(rotation))
+    for step in range(len(rotation)):
         for column in range(len(y)):
-            turned[step] += turn[step, column] * y[column]
-    products, diagonals = np.zeros(shape), np.zeros(shape)
+            rotated[step] += rotation[step, column] * y[column]
+
+    products = np.zeros((len(penalties), len(y)))
+    diagonals = np.zeros((len(penalties), len(y)))
     for place, penalty in enumerate(penalties):
-        row, product, squares = np.zeros(len(y)), products[place], diagonals[place]
-        pivot, along = 1.0, 0.0
+        product = products[place]
+        squares = diagonals[place]
+        row = np.zeros(len(y))  # of L⁻¹·rotation
+        row_times_y = 0.0
+        pivot = 1.0  # the entry of D
         for step in range(len(diagonal)):
-            off = beside[step - 1] if step else 0.0
-            factor = off / pivot
-            pivot, along = diagonal[step] + penalty - factor * off, turned[step] - factor * along
-            weight, source = 1 / pivot, turn[step]
+            off = off_diagonal[step - 1] if step else 0.0
+            factor = off / pivot  # the entry of L
+            pivot = diagonal[step] + penalty - factor * off
+            row_times_y = rotated[step] - factor * row_times_y
+            weight = 1 / pivot
+            source = rotation[step]
             for column in range(len(y)):
-                row[column] = value = source[column] - factor * row[column]
-                product[column] += value * weight * along
+                value = source[column] - factor * row[column]
+                row[column] = value
+                product[column] += value * weight * row_times_y
                 squares[column] += value * weight * value
     return products, diagonals

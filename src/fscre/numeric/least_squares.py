@@ -14,6 +14,8 @@ from fscre.numeric.lanes import load, splat, store, where
 # A regressor whose variation is explained up to this share by the earlier ones gets the coefficient 0.
 # Unlike a ridge on the diagonal, this does not depend on units.
 _COLLINEAR = 1e-11
+# This many independent sums keep the multipliers busy, and are few enough to stay in the registers of AVX2.
+_SUMS_AT_ONCE = 6
 
 
 @kernel
@@ -27,30 +29,30 @@ def fit_weighted(design: np.ndarray, weights: np.ndarray, gram: np.ndarray, coef
 def cross_products(design: np.ndarray, weights: np.ndarray, gram: np.ndarray) -> None:
     """Write the lower triangle of the weighted cross-products to `gram`, less the response's sum of squares."""
     size, n_rows = design.shape[0], design.shape[1]
-    # Up to six entries of a row at a time: enough independent sums to keep the multipliers busy, and few enough to
-    # stay in the registers of AVX2.
     for a in range(size):
         end = min(a + 1, size - 1)
-        stride = -(-end // -(-end // 6))
+        n_passes = (end + _SUMS_AT_ONCE - 1) // _SUMS_AT_ONCE
+        stride = (end + n_passes - 1) // n_passes
         for b in range(0, end, stride):
             width = min(stride, end - b)
+            # Each pass over the rows sums the products of variable a with `width` variables from b on.
             s0 = s1 = s2 = s3 = s4 = s5 = splat(0.0)
             for row in range(n_rows):
-                u = load(weights, row) * load(design, (a, row))
-                s0 += u * load(design, (b, row))
-                s1 += u * load(design, (b + 1, row))
+                weighted = load(weights, row) * load(design, (a, row))
+                s0 += weighted * load(design, (b, row))
+                s1 += weighted * load(design, (b + 1, row))
                 if width <= 2:
                     continue
-                s2 += u * load(design, (b + 2, row))
+                s2 += weighted * load(design, (b + 2, row))
                 if width == 3:
                     continue
-                s3 += u * load(design, (b + 3, row))
+                s3 += weighted * load(design, (b + 3, row))
                 if width == 4:
                     continue
-                s4 += u * load(design, (b + 4, row))
+                s4 += weighted * load(design, (b + 4, row))
                 if width == 5:
                     continue
-                s5 += u * load(design, (b + 5, row))
+                s5 += weighted * load(design, (b + 5, row))
             sums = (s0, s1, s2, s3, s4, s5)
             for column in range(width):
                 store(gram, a * size + b + column, sums[column])
@@ -72,6 +74,7 @@ def solve_normal_equations(gram: np.ndarray, size: int, coef: np.ndarray) -> Non
         inverse = where(pivot > _COLLINEAR * original, 1.0 / pivot, 0.0)
         for row in range(column + 1, size):
             store(gram, column * size + row, load(gram, row * size + column) * inverse)
+
     for column in range(size - 2, -1, -1):
         value = load(gram, column * size + size - 1)
         for later in range(column + 1, size - 1):
@@ -81,17 +84,25 @@ def solve_normal_equations(gram: np.ndarray, size: int, coef: np.ndarray) -> Non
 
 @kernel
 def compute_residuals(design: np.ndarray, coef: np.ndarray, residuals: np.ndarray) -> None:
-    response, last = design.shape[0] - 1, design.shape[1] - 1
-    # Four rows at a time, so that no subtraction waits for the one before; past the end, the last row repeats.
-    for i in range(0, last + 1, 4):
-        j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
-        a, b = load(design, (response, i)), load(design, (response, j))
-        c, d = load(design, (response, k)), load(design, (response, m))
+    """Write the response less its fit under each lane's `coef` to `residuals` (n × WIDTH)."""
+    response = design.shape[0] - 1
+    last = design.shape[1] - 1
+    # Four rows go at a time, so that no subtraction waits for the one before. Past the end, the last row repeats.
+    for row0 in range(0, last + 1, 4):
+        row1 = min(row0 + 1, last)
+        row2 = min(row0 + 2, last)
+        row3 = min(row0 + 3, last)
+        left0 = load(design, (response, row0))
+        left1 = load(design, (response, row1))
+        left2 = load(design, (response, row2))
+        left3 = load(design, (response, row3))
         for regressor in range(response):
             slope = load(coef, regressor)
-            a, b = a - slope * load(design, (regressor, i)), b - slope * load(design, (regressor, j))
-            c, d = c - slope * load(design, (regressor, k)), d - slope * load(design, (regressor, m))
-        store(residuals, i, a)
-        store(residuals, j, b)
-        store(residuals, k, c)
-        store(residuals, m, d)
+            left0 -= slope * load(design, (regressor, row0))
+            left1 -= slope * load(design, (regressor, row1))
+            left2 -= slope * load(design, (regressor, row2))
+            left3 -= slope * load(design, (regressor, row3))
+        store(residuals, row0, left0)
+        store(residuals, row1, left1)
+        store(residuals, row2, left2)
+        store(residuals, row3, left3)

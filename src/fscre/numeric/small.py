@@ -11,11 +11,14 @@ from fscre.numeric.jit import kernel
 
 @kernel
 def mean_sd(x: np.ndarray) -> tuple[float, float]:
-    """The sd divides by the number of values, and is exactly 0 for a constant."""
-    first, total, squares = x[0], 0.0, 0.0
+    """Return the mean and the sd, which divides by the number of values and is exactly 0 for a constant."""
+    first = x[0]
+    total = 0.0
     for value in x:
         total += value - first
     shift = total / len(x)
+
+    squares = 0.0
     for value in x:
         squares += (value - first - shift) ** 2
     return first + shift, math.sqrt(squares / len(x))
@@ -23,30 +26,41 @@ def mean_sd(x: np.ndarray) -> tuple[float, float]:
 
 @kernel
 def correlation(a: np.ndarray, b: np.ndarray) -> float:
-    """Pearson's, or 0 where either is constant."""
-    (mean_a, sd_a), (mean_b, sd_b), cross = mean_sd(a), mean_sd(b), 0.0
+    """Return Pearson's correlation, or 0 where either variable is constant."""
+    mean_a, sd_a = mean_sd(a)
+    mean_b, sd_b = mean_sd(b)
+    cross = 0.0
     for i in range(len(a)):
         cross += (a[i] - mean_a) * (b[i] - mean_b)
-    return cross / len(a) / (sd_a * sd_b) if sd_a > 0 and sd_b > 0 else 0.0
+    if sd_a > 0 and sd_b > 0:
+        return cross / len(a) / (sd_a * sd_b)
+    return 0.0
 
 
 @kernel
 def solve_ridge(gram: np.ndarray, cross: np.ndarray, ridge: float) -> np.ndarray:
-    """(gram + ridge·I)⁻¹·cross, by Cholesky's method."""
+    """Return (gram + ridge·I)⁻¹·cross, by Cholesky's method."""
     size = len(cross)
-    factor, coef = np.empty((size, size)), np.empty(size)
-    for a in range(size):
-        for b in range(a + 1):
-            value = gram[a, b] + (ridge if a == b else 0.0)
-            for earlier in range(b):
-                value -= factor[a, earlier] * factor[b, earlier]
-            factor[a, b] = math.sqrt(max(value, ridge)) if a == b else value / factor[b, b]
-        value = cross[a]
-        for earlier in range(a):
-            value -= factor[a, earlier] * coef[earlier]
-        coef[a] = value / factor[a, a]
-    for a in range(size - 1, -1, -1):
-        coef[a] /= factor[a, a]
-        for earlier in range(a):
-            coef[earlier] -= factor[a, earlier] * coef[a]
+    factor = np.empty((size, size))
+    coef = np.empty(size)
+
+    # Each row of the factor is followed at once by its step of the forward substitution.
+    for row in range(size):
+        for column in range(row + 1):
+            value = gram[row, column] + (ridge if row == column else 0.0)
+            for earlier in range(column):
+                value -= factor[row, earlier] * factor[column, earlier]
+            if row == column:
+                factor[row, column] = math.sqrt(max(value, ridge))
+            else:
+                factor[row, column] = value / factor[column, column]
+        value = cross[row]
+        for earlier in range(row):
+            value -= factor[row, earlier] * coef[earlier]
+        coef[row] = value / factor[row, row]
+
+    for row in range(size - 1, -1, -1):
+        coef[row] /= factor[row, row]
+        for earlier in range(row):
+            coef[earlier] -= factor[row, earlier] * coef[row]
     return coef

@@ -1,4 +1,4 @@
-"""The arbiter: the cross-validated error of a set of predictors."""
+"""The arbiter, which judges a set of predictors by its cross-validated error."""
 
 from __future__ import annotations
 
@@ -17,39 +17,44 @@ Arbiter = GramArbiter | RefitArbiter
 
 
 def assign_folds(cv_folds: object, n_rows: int, rng: np.random.Generator) -> np.ndarray:
-    """Each row's fold, counted from 0, from a number of folds or from one label per row."""
+    """Return each row's fold, counted from 0, given a number of folds or one label for each row."""
     if isinstance(cv_folds, int | np.integer):
         if not 2 <= cv_folds <= n_rows:
             raise InputError(
                 f"cv_folds must be between 2 and the number of samples (n_samples={n_rows}), not {cv_folds}."
             )
         return rng.permutation(n_rows) % int(cv_folds)
+
     labels = np.asarray(cv_folds)
     if labels.shape != (n_rows,) or len(np.unique(labels)) < 2:
         raise InputError(
             f"cv_folds must be a whole number, or one label for each of the {n_rows} rows with at least two different."
         )
-    return np.unique(labels, return_inverse=True)[1]
+    _, folds = np.unique(labels, return_inverse=True)
+    return folds
 
 
 def make_arbiter(data: np.ndarray, folds: np.ndarray, fit: str, loss: str) -> Arbiter:
-    """The quickest arbiter for this fit and loss.
+    """Make the quickest arbiter for this fit and loss.
 
     `data` is versions × (predictors, then y) × rows, with one version or one for each fold. It is overwritten.
     """
-    if (fit, loss, len(data)) == ("ls", "mse", 1) and folds.max() < WIDTH:
+    is_least_squares = fit == "ls" and loss == "mse"
+    if is_least_squares and len(data) == 1 and folds.max() < WIDTH:
         data -= data.mean(axis=2, keepdims=True)
-        return make_gram_arbiter(data[0, :-1], data[0, -1], folds)
+        return make_gram_arbiter(columns=data[0, :-1], y=data[0, -1], folds=folds)
     return make_refit_arbiter(data, folds, fit, loss)
 
 
 def cv_error(arbiter: Arbiter, members: np.ndarray) -> float:
-    """The mean over folds of the held-out loss of a regression on `members`, in a unit that is fixed per arbiter."""
-    return gram_error(arbiter, members) if isinstance(arbiter, GramArbiter) else refit_error(arbiter, members)
+    """Return the mean over folds of the held-out loss of a regression on `members`, in the arbiter's own unit."""
+    if isinstance(arbiter, GramArbiter):
+        return gram_error(arbiter, members)
+    return refit_error(arbiter, members)
 
 
 @overload(cv_error, strict=False)
 def _cv_error_in_kernels(arbiter: Any, members: Any) -> Callable[..., float]:
-    """Chooses by type, so that a method compiles only the arbiter that it uses."""
+    """Choose by type while compiling, so that a method compiles only the arbiter that it uses."""
     error = gram_error if arbiter.instance_class is GramArbiter else refit_error
     return lambda arbiter, members: error(arbiter, members)

@@ -16,6 +16,8 @@ from fscre.numeric.medians import lane_buffer
 
 
 class Correlations(NamedTuple):
+    """The columns of R that are known so far, and the data to compute more."""
+
     columns: np.ndarray  # p × n: the predictors
     scale: float  # turns their dot products into correlations
     blocks: list[np.ndarray]  # each WIDTH × p: the columns of R from one pass
@@ -24,23 +26,30 @@ class Correlations(NamedTuple):
 
 @kernel
 def start_correlations(columns: np.ndarray, scale: float) -> Correlations:
-    no_blocks = [np.empty((WIDTH, 0)) for _ in range(0)]  # how numba learns the type of an empty list
-    return Correlations(columns, scale, no_blocks, np.zeros(len(columns), dtype=np.int64) - 1)
+    """Begin with no column known."""
+    no_blocks = [np.empty((WIDTH, 0)) for _ in range(0)]  # this is how numba learns the type of an empty list
+    nowhere = np.zeros(len(columns), dtype=np.int64) - 1
+    return Correlations(columns, scale, no_blocks, nowhere)
 
 
 @kernel
 def column_of(known: Correlations, predictor: int) -> np.ndarray:
-    """Every predictor's correlation with this one, which must have been computed."""
-    return known.blocks[known.place[predictor] // WIDTH][known.place[predictor] % WIDTH]
+    """Return every predictor's correlation with this one, which must have been computed."""
+    place = known.place[predictor]
+    return known.blocks[place // WIDTH][place % WIDTH]
 
 
 @kernel
 def compute_columns(known: Correlations, priority: np.ndarray) -> None:
     """Add the WIDTH columns of the highest `priority` (p, not negative) among those not yet known."""
-    columns, place, (n_predictors, n_rows) = known.columns, known.place, known.columns.shape
-    wanted, block = lane_buffer(n_rows), np.empty((WIDTH, n_predictors))
+    columns = known.columns
+    place = known.place
+    n_predictors, n_rows = columns.shape
+
+    wanted = lane_buffer(n_rows)
     for slot in range(WIDTH):
-        chosen, highest = -1, -1.0
+        chosen = -1
+        highest = -1.0
         for predictor in range(n_predictors):
             if priority[predictor] > highest and place[predictor] < 0:
                 chosen, highest = predictor, priority[predictor]
@@ -48,17 +57,30 @@ def compute_columns(known: Correlations, priority: np.ndarray) -> None:
             place[chosen] = WIDTH * len(known.blocks) + slot
             for row in range(n_rows):
                 wanted[row, slot] = known.scale * columns[chosen, row]
+    known.blocks.append(_dot_products(wanted, columns))
 
-    # Four predictors at a time, so that no sum waits for another; past the end, the last one repeats.
+
+@kernel
+def _dot_products(wanted: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Multiply each lane of `wanted` (n × WIDTH) with each of `columns` (p × n), giving WIDTH × p."""
+    n_predictors, n_rows = columns.shape
+    block = np.empty((WIDTH, n_predictors))
     last = n_predictors - 1
-    for i in range(0, n_predictors, 4):
-        j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
-        a = b = c = d = splat(0.0)
+    # Four predictors go at a time, so that no sum waits for another. Past the end, the last one repeats.
+    for j0 in range(0, n_predictors, 4):
+        j1 = min(j0 + 1, last)
+        j2 = min(j0 + 2, last)
+        j3 = min(j0 + 3, last)
+        sum0 = sum1 = sum2 = sum3 = splat(0.0)
         for row in range(n_rows):
             values = load(wanted, row)
-            a, b = a + values * load(columns, (i, row)), b + values * load(columns, (j, row))
-            c, d = c + values * load(columns, (k, row)), d + values * load(columns, (m, row))
+            sum0 += values * load(columns, (j0, row))
+            sum1 += values * load(columns, (j1, row))
+            sum2 += values * load(columns, (j2, row))
+            sum3 += values * load(columns, (j3, row))
         for slot in range(WIDTH):
-            block[slot, i], block[slot, j] = lane(a, slot), lane(b, slot)
-            block[slot, k], block[slot, m] = lane(c, slot), lane(d, slot)
-    known.blocks.append(block)
+            block[slot, j0] = lane(sum0, slot)
+            block[slot, j1] = lane(sum1, slot)
+            block[slot, j2] = lane(sum2, slot)
+            block[slot, j3] = lane(sum3, slot)
+    return block

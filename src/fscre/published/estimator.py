@@ -11,10 +11,11 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from fscre.core.errors import FscreWarning
-from fscre.numeric.scales import as_columns, location_scale
+from fscre.numeric.scales import as_columns
 from fscre.published.ensemble import fit_published
 from fscre.published.options import EnsembleOptions
 from fscre.published.robust_estimators import RandomState, generator_from
+from fscre.published.wrapping import location_scale
 
 
 class FSCRERegressor(RegressorMixin, BaseEstimator):
@@ -97,14 +98,16 @@ class FSCRERegressor(RegressorMixin, BaseEstimator):
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Select and fit the sub-models. NaN in `X` is missing; `y` must be complete."""
-        options = EnsembleOptions(**{name: getattr(self, name) for name in EnsembleOptions.__dataclass_fields__})
+        options = EnsembleOptions(
+            **{name: value for name, value in self.get_params().items() if name != "random_state"}
+        )
         data, response = validate_data(
             self, X, y, dtype=np.float64, y_numeric=True, ensure_all_finite=self._finite_rule(), ensure_min_samples=4
         )
         response = response.astype(np.float64)
         ensemble = fit_published(as_columns(data), response, options, generator_from(self.random_state))
         self.coef_, self.intercept_, self.active_sets_ = ensemble.coef, ensemble.intercept, ensemble.sets
-        self.excluded_ = np.flatnonzero(~ensemble.eligible)
+        self.excluded_ = np.flatnonzero(~ensemble.foundation.eligible)
         self._fill_values = ensemble.cleaned.mean(axis=1)
         if 2 * len(self.excluded_) > self.n_features_in_:
             warnings.warn(

@@ -17,7 +17,7 @@ from fscre.numeric.medians import lane_buffer
 
 
 class GramArbiter(NamedTuple):
-    """For at most WIDTH folds. `depth` is the size of the largest."""
+    """The data for up to WIDTH folds, the largest of which has `depth` rows."""
 
     columns: np.ndarray  # predictors × rows, centred
     y: np.ndarray  # rows, centred
@@ -29,23 +29,37 @@ class GramArbiter(NamedTuple):
 
 
 def make_gram_arbiter(columns: np.ndarray, y: np.ndarray, folds: np.ndarray) -> GramArbiter:
-    """An arbiter on centred `columns` and `y`, which are not copied."""
-    sizes = np.bincount(folds, minlength=WIDTH)
-    present = np.arange(sizes.max())[:, None] < sizes
+    """Make an arbiter on centred `columns` and `y`, which are not copied."""
+    lane_sizes = np.bincount(folds, minlength=WIDTH)
+    depth = int(lane_sizes.max())
+    present = np.arange(depth)[:, None] < lane_sizes
     held_out = np.zeros(present.shape, dtype=np.uint32)
     held_out.T[present.T] = np.argsort(folds, kind="stable")
-    sizes = sizes[sizes > 0]
-    trains = 1 - np.eye(len(sizes), WIDTH)
-    return GramArbiter(columns, y, held_out, present.astype(np.float64), trains, sizes, len(folds) - len(present))
+
+    fold_sizes = lane_sizes[lane_sizes > 0]
+    return GramArbiter(
+        columns=columns,
+        y=y,
+        held_out=held_out,
+        present=present.astype(np.float64),
+        trains=1 - np.eye(len(fold_sizes), WIDTH),
+        fold_sizes=fold_sizes,
+        smallest_training=len(folds) - depth,
+    )
 
 
 @kernel
 def gram_error(arbiter: GramArbiter, members: np.ndarray) -> float:
-    """The mean over folds of the held-out mean squared error of least squares on `members`."""
-    held_out, present, trains = arbiter.held_out, arbiter.present, arbiter.trains
-    size, depth, n_folds = len(members) + 2, len(held_out), len(trains)
+    """Return the mean over folds of the held-out mean squared error of least squares on `members`."""
+    held_out = arbiter.held_out
+    present = arbiter.present
+    trains = arbiter.trains
+    size = len(members) + 2  # with the intercept and y
+    depth = len(held_out)
+    n_folds = len(trains)
+
+    # Each lane of the design gets the rows of one fold.
     design = lane_buffer(size * depth).reshape(size, depth, WIDTH)
-    gram, coef, residuals = lane_buffer(size * size), lane_buffer(size), lane_buffer(depth)
     for row in range(depth):
         store(design, (0, row), 1.0)
     for position in range(1, size):
@@ -54,20 +68,27 @@ def gram_error(arbiter: GramArbiter, members: np.ndarray) -> float:
             for fold in range(n_folds):
                 design[position, row, fold] = values[held_out[row, fold]]
 
+    # Each fold is fitted on the sum of the other folds' cross-products.
+    gram = lane_buffer(size * size)
     cross_products(design, present, gram)
-    for a in range(size):
-        for entry in range(a * size, a * size + a + 1):
+    for variable in range(size):
+        row_start = variable * size
+        for entry in range(row_start, row_start + variable + 1):
             training = splat(0.0)
             for fold in range(n_folds):
                 training += load(trains, fold) * gram[entry, fold]
             store(gram, entry, training)
+    coef = lane_buffer(size)
     solve_normal_equations(gram, size, coef)
 
-    # From residuals, since the error that the cross-products imply would lose its digits in a near-exact fit.
+    # The error comes from residuals, since what the cross-products imply would lose its digits in a near-exact fit.
+    residuals = lane_buffer(depth)
     compute_residuals(design, coef, residuals)
-    squares, total = splat(0.0), 0.0
+    squares = splat(0.0)
     for row in range(depth):
-        squares += load(present, row) * load(residuals, row) * load(residuals, row)
+        residual = load(residuals, row)
+        squares += load(present, row) * residual * residual
+    total = 0.0
     for fold in range(n_folds):
         total += lane(squares, fold) / arbiter.fold_sizes[fold]
     return total / n_folds

@@ -1,4 +1,14 @@
-"""The LARS proposer: which free predictor would a sub-model take next? Vectors have one entry for each predictor."""
+"""The LARS proposer (Khan, Van Aelst and Zamar 2007): which free predictor would a sub-model take next?
+
+LARS needs only correlations. For members S with signs s, and the correlation matrix R,
+
+    w = R_SS⁻¹·s        α = 1/√(sᵀw)        a = α·R_·S·w
+
+A step γ along the path turns each predictor's correlation with the residual, r, into r − γ·a. The members all stand at
+one level c, which falls to c − γ·α. The next member is the predictor that reaches that level first, at the least of
+
+    γ⁺ = (c − r)/(α − a)        γ⁻ = (c + r)/(α + a)
+"""
 
 from __future__ import annotations
 
@@ -9,6 +19,9 @@ import numpy as np
 from fscre.numeric.jit import kernel
 from fscre.published.correlations import Correlations, column_of
 
+NO_PREDICTOR = -1
+
+# These two guard against collinear predictors, and have the values that the authors use.
 _RIDGE = 1e-5
 _LEAST_DENOMINATOR = 1e-10
 # Steps this close are tied, so that rounding does not decide between duplicated predictors.
@@ -16,68 +29,83 @@ _TIE = 1e-12
 
 
 @kernel
-def equiangular(known: Correlations, members: np.ndarray, signs: np.ndarray, direction: np.ndarray) -> float:
-    """Return α and write a, each predictor's correlation with the members' equiangular vector. α is 0 for none."""
-    size = len(members)
-    # Cholesky factor of R_SS + ridge·I, with the forward substitution of the signs carried along.
-    factor, weights = np.zeros((size, size)), np.zeros(size)
-    for a in range(size):
-        column = column_of(known, members[a])
-        for b in range(a + 1):
-            value = column[members[b]] + (_RIDGE if a == b else 0.0)
-            for earlier in range(b):
-                value -= factor[a, earlier] * factor[b, earlier]
-            factor[a, b] = math.sqrt(value) if a == b else value / factor[b, b]
-        value = signs[a]
-        for earlier in range(a):
-            value -= factor[a, earlier] * weights[earlier]
-        weights[a] = value / factor[a, a]
-    total = 0.0
-    for a in range(size - 1, -1, -1):
-        for later in range(a + 1, size):
-            weights[a] -= factor[later, a] * weights[later]
-        weights[a] /= factor[a, a]
-        total += signs[a] * weights[a]
-    if not total > 0:
-        return 0.0
-
-    alpha = 1.0 / math.sqrt(total)
-    for predictor in range(len(direction)):
-        direction[predictor] = 0.0
-    for a in range(size):
-        column, weight = column_of(known, members[a]), alpha * weights[a]
-        for predictor in range(len(direction)):
-            direction[predictor] += weight * column[predictor]
-    return alpha
-
-
-@kernel
 def propose_first(correlations: np.ndarray, free: np.ndarray) -> tuple[int, float, float]:
-    """For an empty sub-model: the predictor (−1 for none), its sign, and a step of 0."""
-    chosen, largest = -1, -1.0
+    """Return the free predictor with the largest |r| (or NO_PREDICTOR), its sign, and a step of 0."""
+    chosen = NO_PREDICTOR
+    largest = -1.0
     for predictor in range(len(free)):
-        if free[predictor] and abs(correlations[predictor]) > largest + _TIE:
-            chosen, largest = predictor, abs(correlations[predictor])
-    return chosen, 1.0 if correlations[chosen] >= 0 else -1.0, 0.0
+        size = abs(correlations[predictor])
+        if free[predictor] and size > largest + _TIE:
+            chosen, largest = predictor, size
+    sign = 1.0 if correlations[chosen] >= 0 else -1.0
+    return chosen, sign, 0.0
 
 
 @kernel
 def propose_next(
     correlations: np.ndarray, direction: np.ndarray, alpha: float, level: float, free: np.ndarray
 ) -> tuple[int, float, float]:
-    """The free predictor that first reaches the members' correlation `level` (−1 for none), its sign, and the step."""
-    chosen, least = -1, np.inf
+    """Return the free predictor that first reaches the members' `level` (or NO_PREDICTOR), its sign, and the step."""
     steps = np.empty(len(free))
     for predictor in range(len(free)):  # vectorises, unlike the search that follows
-        r, a = correlations[predictor], direction[predictor]
+        r = correlations[predictor]
+        a = direction[predictor]
         steps[predictor] = min(_step(level - r, alpha - a), _step(level + r, alpha + a))
+
+    chosen = NO_PREDICTOR
+    least = np.inf
     for predictor in range(len(free)):
         if steps[predictor] < least - _TIE and free[predictor]:
             chosen, least = predictor, steps[predictor]
-    from_below = _step(level + correlations[chosen], alpha + direction[chosen])
-    return chosen, -1.0 if from_below <= least + _TIE else 1.0, least
+
+    negative_step = _step(level + correlations[chosen], alpha + direction[chosen])
+    sign = -1.0 if negative_step <= least + _TIE else 1.0
+    return chosen, sign, least
 
 
 @kernel
-def _step(gap: float, closing: float) -> float:
-    return gap / closing if (closing > _LEAST_DENOMINATOR) & (gap >= 0) else np.inf
+def _step(gap: float, closing_rate: float) -> float:
+    """Return the step that closes a gap, or ∞ if no step forwards does."""
+    closes = (closing_rate > _LEAST_DENOMINATOR) & (gap >= 0)
+    return gap / closing_rate if closes else np.inf
+
+
+@kernel
+def equiangular(known: Correlations, members: np.ndarray, signs: np.ndarray, direction: np.ndarray) -> float:
+    """Write a to `direction` and return α, which is 0 if the members have no equiangular vector."""
+    size = len(members)
+    factor = np.zeros((size, size))
+    weights = np.zeros(size)
+
+    # This is the Cholesky factor of R_SS + ridge·I, with the forward substitution of the signs carried along.
+    for i in range(size):
+        column = column_of(known, members[i])
+        for j in range(i + 1):
+            value = column[members[j]] + (_RIDGE if i == j else 0.0)
+            for earlier in range(j):
+                value -= factor[i, earlier] * factor[j, earlier]
+            factor[i, j] = math.sqrt(value) if i == j else value / factor[j, j]
+        value = signs[i]
+        for earlier in range(i):
+            value -= factor[i, earlier] * weights[earlier]
+        weights[i] = value / factor[i, i]
+
+    # The back substitution gives w, and with it sᵀw.
+    total = 0.0
+    for i in range(size - 1, -1, -1):
+        for later in range(i + 1, size):
+            weights[i] -= factor[later, i] * weights[later]
+        weights[i] /= factor[i, i]
+        total += signs[i] * weights[i]
+    if not total > 0:
+        return 0.0
+
+    alpha = 1.0 / math.sqrt(total)
+    for predictor in range(len(direction)):
+        direction[predictor] = 0.0
+    for i in range(size):
+        column = column_of(known, members[i])
+        weight = alpha * weights[i]
+        for predictor in range(len(direction)):
+            direction[predictor] += weight * column[predictor]
+    return alpha

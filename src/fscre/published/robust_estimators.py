@@ -11,18 +11,20 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from fscre.core.errors import InputError
-from fscre.numeric.scales import CUTOFF, as_columns
-from fscre.published.ddc import Verdicts, fit_ddc, median_and_spread, row_outlyingness
+from fscre.numeric.scales import as_columns
+from fscre.published.ddc import Detection, fit_ddc, median_and_spread, row_outlyingness
+from fscre.published.ddc_slopes import CUTOFF
 from fscre.published.mm import fit_mm
 
 RandomState = int | np.random.RandomState | np.random.Generator | None
 
 
 def generator_from(random_state: RandomState) -> np.random.Generator:
-    """A NumPy generator from anything that scikit-learn takes as `random_state`, or from a generator."""
+    """Make a NumPy generator from anything that scikit-learn takes as `random_state`, or from a generator."""
     if isinstance(random_state, int | np.integer | np.random.Generator):
         return np.random.default_rng(random_state)
-    return np.random.default_rng(check_random_state(random_state).randint(2**31))
+    seed = check_random_state(random_state).randint(2**31)
+    return np.random.default_rng(seed)
 
 
 class DDC(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -51,37 +53,42 @@ class DDC(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
         """Estimate locations, scales, neighbours and slopes from `X`, in which NaN is missing."""
-        self._model, verdicts = fit_ddc(self._columns(X, reset=True))
+        self._model, detection = fit_ddc(self._columns(X, reset=True))
         self.location_, self.scale_ = self._model.location, self._model.scale
-        self.imputed_, self.residuals_, self.flagged_ = verdicts.imputed.T, verdicts.residuals.T, verdicts.flagged.T
-        outlyingness = row_outlyingness(self._model, verdicts)
+        self.imputed_ = detection.imputed.T
+        self.residuals_ = detection.residuals.T
+        self.flagged_ = detection.flagged.T
+
+        outlyingness = row_outlyingness(self._model, detection)
         self._row_median, self._row_spread = median_and_spread(outlyingness)
         self.row_scores_ = self._row_scores(outlyingness)
         self.outlying_rows_ = self.row_scores_ > CUTOFF
         return self
 
     def transform(self, X: ArrayLike) -> np.ndarray:
-        """`X` with its flagged and missing values imputed, by what was estimated in `fit`."""
-        return self._verdicts(X).imputed.T
+        """Return `X` with its flagged and missing values imputed, by what was estimated in `fit`."""
+        return self._detect(X).imputed.T
 
     def flag(self, X: ArrayLike) -> np.ndarray:
-        """Which values of `X` are outlying."""
-        return self._verdicts(X).flagged.T
+        """Say which values of `X` are outlying."""
+        return self._detect(X).flagged.T
 
     def score_rows(self, X: ArrayLike) -> np.ndarray:
-        """The outlyingness of each row of `X`, on the scale of `row_scores_`."""
-        verdicts = self._verdicts(X)
-        return self._row_scores(row_outlyingness(self._model, verdicts))
+        """Return the outlyingness of each row of `X`, on the scale of `row_scores_`."""
+        detection = self._detect(X)
+        return self._row_scores(row_outlyingness(self._model, detection))
 
     def _row_scores(self, outlyingness: np.ndarray) -> np.ndarray:
-        return (outlyingness - self._row_median) * (1 / self._row_spread if self._row_spread else 0)
+        inverse_spread = 1 / self._row_spread if self._row_spread else 0
+        return (outlyingness - self._row_median) * inverse_spread
 
-    def _verdicts(self, X: ArrayLike) -> Verdicts:
+    def _detect(self, X: ArrayLike) -> Detection:
         check_is_fitted(self)
         return self._model.apply(self._columns(X, reset=False))
 
     def _columns(self, X: ArrayLike, *, reset: bool) -> np.ndarray:
-        return as_columns(validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=reset))
+        data = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=reset)
+        return as_columns(data)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -127,10 +134,14 @@ class MMRegressor(RegressorMixin, BaseEstimator):
                 f"{n_features + 1} coefficients. Use fewer columns, or FSCRERegressor, which selects them."
             )
         fit = fit_mm(as_columns(data), response.astype(np.float64), generator_from(self.random_state))
-        self.intercept_, self.coef_, self.scale_, self.weights_ = fit
+        self.intercept_ = fit.intercept
+        self.coef_ = fit.coef
+        self.scale_ = fit.scale
+        self.weights_ = fit.weights
         return self
 
     def predict(self, X: ArrayLike) -> np.ndarray:
-        """The fitted response for each row of `X`."""
+        """Return the fitted response for each row of `X`."""
         check_is_fitted(self)
-        return validate_data(self, X, dtype=np.float64, reset=False) @ self.coef_ + self.intercept_
+        data = validate_data(self, X, dtype=np.float64, reset=False)
+        return data @ self.coef_ + self.intercept_
