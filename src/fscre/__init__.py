@@ -42,7 +42,7 @@ __all__ = [
 
 # Everything heavy is imported on first use, so that `fscre --help` answers at once.
 _SUBMODULES = {"datasets", "get", "pipeline", "pl", "pp", "report", "tl"}
-_HOMES = {
+_MODULE_OF = {
     "DDC": "fscre.published.robust_estimators",
     "FSCRERegressor": "fscre.published.estimator",
     "MMRegressor": "fscre.published.robust_estimators",
@@ -58,8 +58,9 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name in _SUBMODULES:
         return import_module(f"fscre.{name}")
-    if name in _HOMES:
-        return getattr(import_module(_HOMES[name]), name)
+    if name in _MODULE_OF:
+        module = import_module(_MODULE_OF[name])
+        return getattr(module, name)
     raise AttributeError(f"module 'fscre' has no attribute {name!r}")
 
 

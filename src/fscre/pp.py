@@ -1,4 +1,4 @@
-"""Preprocessing."""
+"""Preprocessing: bringing raw counts and intensities to the scale that the tools expect."""
 
 from __future__ import annotations
 
@@ -75,18 +75,34 @@ def normalize(
     >>> mdata = fscre.read("filtered_feature_bc_matrix.h5")  # doctest: +SKIP
     >>> fscre.pp.normalize(mdata)  # doctest: +SKIP
     """
-    options = NormalizeOptions.from_arguments(locals())
-    holder = find_rna(data, rna_mod, layer).holder
-    if data.isbacked and (isinstance(data, MuData) or not copy):
+    options = NormalizeOptions(rna=rna, protein=protein, target_sum=target_sum)
+    output = _changeable(data, rna_mod=rna_mod, layer=layer, copy=copy)
+
+    # Data may have no proteins, unless the arguments speak of them.
+    if protein == "auto" and protein_mod == PROTEIN_MOD:
+        proteins = find_protein_if_any(output, protein_mod, protein_layer)
+    else:
+        proteins = find_protein(output, protein_mod, protein_layer)
+    modalities = [find_rna(output, rna_mod, layer)]
+    if proteins is not None:
+        modalities.append(proteins)
+
+    record = input_record(output)
+    normalize_modalities(modalities, options, record)
+    record.lines = list(dict.fromkeys(record.lines))  # a second call says the same again
+    store_record(output, record)
+    return output if copy else None
+
+
+def _changeable(data: MuData | AnnData, *, rna_mod: str, layer: str | None, copy: bool) -> MuData | AnnData:
+    """Return `data` or its copy, and refuse where changing its values would change a file or other data."""
+    rna_holder = find_rna(data, rna_mod, layer).holder
+    if data.isbacked:
+        if copy and not isinstance(data, MuData):
+            return data.to_memory(copy=True)
         raise InputError("Backed data cannot be normalised without changing its file. Load it with fscre.read(data).")
     if copy:
-        data = data.to_memory(copy=True) if data.isbacked else data.copy()
-    elif data.is_view or holder.is_view:
+        return data.copy()
+    if data.is_view or rna_holder.is_view:
         raise InputError("Normalising a view would change the data it was taken from. Pass copy=True.")
-    proteins_optional = protein == "auto" and protein_mod == PROTEIN_MOD
-    proteins = (find_protein_if_any if proteins_optional else find_protein)(data, protein_mod, protein_layer)
-    record = input_record(data)
-    normalize_modalities([find_rna(data, rna_mod, layer), *([] if proteins is None else [proteins])], options, record)
-    record.lines = list(dict.fromkeys(record.lines))
-    store_record(data, record)
-    return data if copy else None
+    return data

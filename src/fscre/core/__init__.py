@@ -1,1 +1,1 @@
-"""Errors, progress, settings, and the types that cross boundaries."""
+"""Errors, notes, settings, format versions, and the types that cross boundaries."""

@@ -15,11 +15,12 @@ PARTIAL_PREFIX = ".partial-"
 
 @contextmanager
 def whole_file(path: Path, *, overwrite: bool) -> Iterator[Path]:
-    """Gives a temporary path to write to, which becomes `path` only if the block succeeds."""
+    """Give a temporary path to write to, which becomes `path` only if the block succeeds."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file.")
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists. Choose another name, or pass --overwrite (overwrite=True in Python).")
+
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f"{PARTIAL_PREFIX}{uuid.uuid4().hex[:8]}{path.suffix}")
     try:

@@ -12,54 +12,68 @@ from fscre.core.checks import Rule
 
 @dataclass(frozen=True)
 class Setting:
+    """The declaration of one setting."""
+
     default: Any
-    rule: Rule
-    help: str
+    rule: Rule  # which values it may take
+    help: str  # for `--help` and for docstrings
     more: str  # for docstrings, after `help`
     keyword: str  # its name among all the options of a run
     flag: str
 
     @property
     def label(self) -> str:
-        """As messages name it."""
+        """The setting as messages name it."""
         return f"{self.flag} ({self.keyword}= in Python)"
 
 
 def setting(default: Any, rule: Rule, help: str, more: str = "", *, keyword: str = "", flag: str = "") -> Any:
-    """A field of a `Settings` class. `keyword` is by default the field's name, and `flag` the keyword's spelling."""
-    return field(default=default, metadata={"setting": Setting(default, rule, help, more, keyword, flag)})
+    """Declare a field of a `Settings` class.
+
+    `keyword` is by default the field's name, and `flag` is that keyword with hyphens.
+    """
+    declared = Setting(default=default, rule=rule, help=help, more=more, keyword=keyword, flag=flag)
+    return field(default=default, metadata={"setting": declared})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Checks its fields when it is made. `None` passes where it is the default."""
+    """A group of settings, which checks its values when it is made. `None` passes where it is the default."""
 
     def __post_init__(self) -> None:
         for name, declared in self.declared().items():
-            if not (getattr(self, name) is None and declared.default is None):
-                object.__setattr__(self, name, declared.rule.checked(declared.label, getattr(self, name)))
+            value = getattr(self, name)
+            if value is None and declared.default is None:
+                continue
+            checked = declared.rule.checked(declared.label, value)
+            object.__setattr__(self, name, checked)  # the class is frozen
 
     @classmethod
     def declared(cls) -> dict[str, Setting]:
-        found = {}
+        """Return each field's declaration, with its keyword and its flag filled in."""
+        declarations = {}
         for entry in fields(cls):
             declared = entry.metadata["setting"]
             keyword = declared.keyword or entry.name
-            found[entry.name] = replace(
-                declared, keyword=keyword, flag=declared.flag or f"--{keyword.replace('_', '-')}"
-            )
-        return found
+            flag = declared.flag or "--" + keyword.replace("_", "-")
+            declarations[entry.name] = replace(declared, keyword=keyword, flag=flag)
+        return declarations
 
     @classmethod
     def from_arguments(cls, arguments: Mapping[str, Any]) -> Self:
-        """From the arguments of a function, which must have one for every field."""
+        """Make the settings from a mapping, such as a step's record, that has every field and perhaps more."""
         return cls(**{name: arguments[name] for name in cls.declared()})
 
     @classmethod
     def take(cls, options: dict[str, Any]) -> dict[str, Any]:
-        """Remove this class's keywords from the options of a run, and return them by field."""
-        return {name: options.pop(it.keyword) for name, it in cls.declared().items() if it.keyword in options}
+        """Remove this class's keywords from the options of a run, and return their values by field."""
+        taken = {}
+        for name, declared in cls.declared().items():
+            if declared.keyword in options:
+                taken[name] = options.pop(declared.keyword)
+        return taken
 
     def as_dict(self) -> dict[str, Any]:
-        """As JSON holds it."""
-        return json.loads(json.dumps({name: getattr(self, name) for name in self.declared()}))
+        """Return the values as they come back from JSON, so that they compare equal to stored ones."""
+        values = {name: getattr(self, name) for name in self.declared()}
+        return json.loads(json.dumps(values))

@@ -26,27 +26,49 @@ _COMMON = {
     "key": "The `key_added` that the results were stored under.",
     "copy": "Return a copy with the results, and leave `data` as it is.",
 }
-_PARAMETERS = re.compile(r"^Parameters\n-+\n(.*?)(?=\n\n\w[\w ]*\n-+$|\Z)", re.DOTALL | re.MULTILINE)
-_NEXT_SECTION = re.compile(r"(?=\n\n\w[\w ]*\n-+$)|\Z", re.MULTILINE)
+_TEXT_WIDTH = 112  # what is left of a line after the indentation
+
+# A numpydoc heading is a line that is underlined with hyphens.
+_HEADING = r"\n\n\w[\w ]*\n-+$"
+_PARAMETERS_SECTION = re.compile(rf"^Parameters\n-+\n(?P<entries>.*?)(?={_HEADING}|\Z)", re.DOTALL | re.MULTILINE)
+_END_OF_SUMMARY = re.compile(rf"(?={_HEADING})|\Z", re.MULTILINE)
+# An entry is a name, and then indented lines.
+_ENTRY = re.compile(r"^(\w+)\n((?:    .*\n?)+)", re.MULTILINE)
 
 
 def documented(*groups: type[Settings]) -> Callable[[Function], Function]:
     """Complete a numpydoc docstring with the parameters that it leaves out, from `groups` or the common ones."""
-    known = _COMMON | {name: f"{it.help} {it.more}" for group in groups for name, it in group.declared().items()}
+    descriptions = dict(_COMMON)
+    for group in groups:
+        for name, declared in group.declared().items():
+            descriptions[name] = f"{declared.help} {declared.more}"
 
     def complete(function: Function) -> Function:
-        if function.__doc__ is None:  # under python -OO
-            return function
-        text = inspect.cleandoc(function.__doc__)
-        found = _PARAMETERS.search(text)
-        own = dict(re.findall(r"^(\w+)\n((?:    .*\n?)+)", found[1] if found else "", re.MULTILINE))
-        entries = [
-            f"{name}\n" + (own.get(name) or textwrap.indent(textwrap.fill(known[name], 112), "    ")).rstrip()
-            for name in inspect.signature(function).parameters
-        ]
-        section = "\n".join(["Parameters", "----------", *entries])
-        place, lead = (_PARAMETERS, "") if found else (_NEXT_SECTION, "\n\n")
-        function.__doc__ = place.sub(lambda _: lead + section, text, count=1)
+        if function.__doc__ is not None:  # it is None under python -OO
+            docstring = inspect.cleandoc(function.__doc__)
+            parameters = list(inspect.signature(function).parameters)
+            function.__doc__ = _with_parameters(docstring, parameters, descriptions)
         return function
 
     return complete
+
+
+def _with_parameters(docstring: str, parameters: list[str], descriptions: dict[str, str]) -> str:
+    """Return the docstring with an entry for each parameter, in order. Its own entries are kept."""
+    old_section = _PARAMETERS_SECTION.search(docstring)
+    own_entries = dict(_ENTRY.findall(old_section["entries"])) if old_section else {}
+
+    lines = ["Parameters", "----------"]
+    for name in parameters:
+        entry = own_entries.get(name) or _indented(descriptions[name])
+        lines += [name, entry.rstrip()]
+    section = "\n".join(lines)
+
+    if old_section:
+        return docstring[: old_section.start()] + section + docstring[old_section.end() :]
+    summary, other_sections = _END_OF_SUMMARY.split(docstring, maxsplit=1)
+    return f"{summary}\n\n{section}{other_sections}"
+
+
+def _indented(description: str) -> str:
+    return textwrap.indent(textwrap.fill(description, _TEXT_WIDTH), "    ")

@@ -18,5 +18,7 @@ class FscreWarning(UserWarning):
 
 
 def as_written(problem: Exception | str) -> str:
-    """The message with options named both ways, for what is stored and may be read from Python or from the shell."""
-    return str(problem.args[0] if isinstance(problem, InputError | FscreWarning) and problem.args else problem)
+    """Return a message with its options named both ways, to be stored and read later from Python or the shell."""
+    if isinstance(problem, InputError | FscreWarning) and problem.args:
+        return str(problem.args[0])
+    return str(problem)

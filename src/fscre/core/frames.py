@@ -11,7 +11,8 @@ from fscre.core.logs import warn
 
 
 def stack_tables(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """The parts one under another, with every text column categorical."""
+    """Return the parts one under another, with every text column categorical."""
+    # An empty part would change the types of the columns.
     filled = [part for part in parts if len(part)] or parts[:1]
     columns = {}
     for name, dtype in filled[0].dtypes.items():
@@ -19,17 +20,19 @@ def stack_tables(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
         if pd.api.types.is_numeric_dtype(dtype):
             columns[name] = pd.concat(pieces, ignore_index=True)
         else:
-            columns[name] = union_categoricals([_as_categorical(piece) for piece in pieces], sort_categories=True)
+            categoricals = [_as_categorical(piece) for piece in pieces]
+            columns[name] = union_categoricals(categoricals, sort_categories=True)
     return pd.DataFrame(columns)
 
 
 def with_plain_text(table: pd.DataFrame) -> pd.DataFrame:
-    """A copy of `table` with ordinary strings in place of categories, and rows numbered from 0."""
+    """Return a copy of `table` with ordinary strings in place of categories, and rows numbered from 0."""
     columns = {}
     for name, column in table.items():  # one at a time, or a proteome's table would be held thrice
-        plain = column.copy() if pd.api.types.is_numeric_dtype(column) else column.astype(object).infer_objects()
-        columns[name] = plain.reset_index(drop=True)
-    return pd.DataFrame(columns, pd.RangeIndex(len(table)), copy=False)
+        is_numeric = pd.api.types.is_numeric_dtype(column)
+        copied = column.copy() if is_numeric else column.astype(object).infer_objects()
+        columns[name] = copied.reset_index(drop=True)
+    return pd.DataFrame(columns, index=pd.RangeIndex(len(table)), copy=False)
 
 
 def warn_of_skipped(proteins: pd.DataFrame, what: str) -> None:

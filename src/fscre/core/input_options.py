@@ -18,7 +18,9 @@ PROTEIN_MOD = "prot"
 SAMPLES_IN_ROWS = "samples-in-rows"
 SAMPLES_IN_COLUMNS = "samples-in-columns"
 ORIENTATIONS = (SAMPLES_IN_ROWS, SAMPLES_IN_COLUMNS)
-QUALITY_FILTERS = VENDOR, BASIC = "vendor", "basic"
+VENDOR = "vendor"
+BASIC = "basic"
+QUALITY_FILTERS = (VENDOR, BASIC)
 DECIMAL_MARKS = (".", ",")
 NORMALIZATIONS = ("auto", "counts", "log2", "none")
 PROTEIN_NORMALIZATIONS = ("auto", "log1p", "total", "clr", "counts", "log2", "none")
@@ -30,6 +32,10 @@ TCGA_SAMPLE_TYPES = {
     "metastatic": ("06", "07"),
     "normal": ("10", "11", "12", "13", "14"),
 }
+_TCGA_CODE = re.compile(r"\d\d")
+_LAYER_NAME = re.compile(r"[^\W_][\w-]{0,39}")
+# A flag that is repeated for each value is singular, where its keyword is plural.
+_SINGULAR = {"annotations": "annotation", "extra_mods": "extra_mod"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,17 +96,10 @@ class ReadOptions(Slots):
         super().__post_init__()
         if self.use_raw and self.layer is not None:
             raise InputError(f"{option('use_raw')} and {option('layer')} both choose the RNA's values. Give one.")
-        if self.sample_type is not None and not (
-            isinstance(self.sample_type, str) and re.fullmatch(r"\d\d", self.sample_type)
-        ):
-            label = f"{option('sample_type')}, unless it is a code such as '06',"
-            require_choice(label, self.sample_type, (*TCGA_SAMPLE_TYPES, "all"))
+        if self.sample_type is not None:
+            _check_sample_type(self.sample_type)
         if self.encoding is not None:
-            try:
-                codecs.lookup(self.encoding)
-                "".encode(self.encoding)
-            except LookupError:
-                raise InputError(f"{option('encoding')} is {self.encoding!r}; try utf-8, cp1252 or cp932.") from None
+            _check_encoding(self.encoding)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,21 +128,25 @@ class NormalizeOptions(Settings):
     )
 
 
+def option(keyword: str, value: str | None = None) -> str:
+    """Name an option as messages do: its flag, then its Python keyword.
+
+    >>> option("use_raw")
+    '--use-raw (use_raw= in Python)'
+    """
+    flag = "--" + _SINGULAR.get(keyword, keyword).replace("_", "-")
+    if value is None:
+        return f"{flag} ({keyword}= in Python)"
+    as_typed = repr(value) if " " in value else value
+    return f"{flag} {as_typed} ({keyword}={value!r} in Python)"
+
+
 def further_tables(extra: Any) -> dict[str, Any]:
-    """Sources by the names of their layers, from a mapping or from `NAME=FILE` entries as the shell gives them."""
-    if isinstance(extra, Mapping):
-        pairs = list(extra.items())
-    else:
-        entries = extra if isinstance(extra, list | tuple) else [] if extra is None else [extra]
-        if not all(isinstance(entry, str) and entry.partition("=")[2] for entry in entries):
-            raise InputError(
-                "Each further table needs a name and a file, as in --extra cna=cna.tsv (extra={'cna': 'cna.tsv'} in "
-                "Python)."
-            )
-        pairs = [entry.split("=", 1) for entry in entries]
+    """Return each further layer's source by its name, from a mapping or from the shell's `NAME=FILE` entries."""
+    pairs = list(extra.items()) if isinstance(extra, Mapping) else _split_entries(extra)
     names = [name for name, _ in pairs]
     for name in names:
-        if not isinstance(name, str) or not re.fullmatch(r"[^\W_][\w-]{0,39}", name) or name in (RNA_MOD, "none"):
+        if not isinstance(name, str) or not _LAYER_NAME.fullmatch(name) or name in (RNA_MOD, "none"):
             raise InputError(
                 f"{name!r} cannot name a further table. Use up to 40 letters, digits, _ and -, and neither "
                 f"{RNA_MOD!r} nor 'none'."
@@ -153,9 +156,36 @@ def further_tables(extra: Any) -> dict[str, Any]:
     return dict(pairs)
 
 
-def option(keyword: str, value: str | None = None) -> str:
-    """An option as messages name it: its flag, then its Python keyword."""
-    flag = "--" + {"annotations": "annotation", "extra_mods": "extra-mod"}.get(keyword, keyword).replace("_", "-")
-    if value is None:
-        return f"{flag} ({keyword}= in Python)"
-    return f"{flag} {repr(value) if ' ' in value else value} ({keyword}={value!r} in Python)"
+def _split_entries(entries: Any) -> list[tuple[str, str]]:
+    """Return the name and the file of one `NAME=FILE` entry, or of each of several."""
+    if entries is None:
+        return []
+    if not isinstance(entries, list | tuple):
+        entries = [entries]
+
+    pairs = []
+    for entry in entries:
+        text = entry if isinstance(entry, str) else ""
+        name, _, file = text.partition("=")
+        if not file:
+            raise InputError(
+                "Each further table needs a name and a file, as in --extra cna=cna.tsv (extra={'cna': 'cna.tsv'} in "
+                "Python)."
+            )
+        pairs.append((name, file))
+    return pairs
+
+
+def _check_sample_type(sample_type: object) -> None:
+    if isinstance(sample_type, str) and _TCGA_CODE.fullmatch(sample_type):
+        return
+    label = f"{option('sample_type')}, unless it is a code such as '06',"
+    require_choice(label, sample_type, (*TCGA_SAMPLE_TYPES, "all"))
+
+
+def _check_encoding(encoding: str) -> None:
+    try:
+        codecs.lookup(encoding)
+        "".encode(encoding)  # some codecs, such as hex, are not for text
+    except LookupError:
+        raise InputError(f"{option('encoding')} is {encoding!r}; try utf-8, cp1252 or cp932.") from None

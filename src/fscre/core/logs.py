@@ -8,30 +8,34 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from types import FrameType
 from typing import Any
 
 from fscre.core.errors import FscreWarning, as_written
 from fscre.core.wording import for_reader
 
+# Kinds of warning that concern those who maintain the code, and not those who run it.
 FOR_PROGRAMMERS = (FutureWarning, DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
+# The list of the innermost `raised_warnings` block.
 _raised: ContextVar[list[str] | None] = ContextVar("raised", default=None)
 
 
 class _UnlessConfigured(logging.Handler):
-    """Shows notes on standard error, until the program sets up logging of its own."""
+    """A handler that shows notes on standard error, until the program sets up logging of its own."""
 
     def emit(self, record: logging.LogRecord) -> None:
         if logger.handlers == [self] and not logging.root.handlers:
             print(record.getMessage(), file=sys.stderr, flush=True)
 
 
-def _reworded(record: logging.LogRecord) -> bool:
+def _reword(record: logging.LogRecord) -> bool:
+    """Name a note's options in the reader's way. As a filter, it lets every note pass."""
     record.msg = for_reader(str(record.msg))
     return True
 
 
 logger = logging.getLogger("fscre")
-logger.addFilter(_reworded)
+logger.addFilter(_reword)
 logger.addHandler(_UnlessConfigured())
 if logger.level == logging.NOTSET:
     logger.setLevel(logging.INFO)
@@ -39,8 +43,10 @@ if logger.level == logging.NOTSET:
 
 @contextmanager
 def notes_shown(show: bool) -> Iterator[None]:
+    """Hide notes within the block, unless `show` is true."""
     level = logger.level
-    logger.setLevel(level if show else max(level, logging.WARNING))
+    if not show:
+        logger.setLevel(max(level, logging.WARNING))
     try:
         yield
     finally:
@@ -49,12 +55,14 @@ def notes_shown(show: bool) -> Iterator[None]:
 
 @contextmanager
 def notes_beyond(given: set[str]) -> Iterator[None]:
-    """Only notes that are not among those `given` are shown, and they join them."""
+    """Show only the notes that are not among those already `given`, and add them to that set."""
 
     def is_new(record: logging.LogRecord) -> bool:
-        n_given = len(given)
-        given.add(record.getMessage())
-        return len(given) > n_given
+        note = record.getMessage()
+        if note in given:
+            return False
+        given.add(note)
+        return True
 
     logger.addFilter(is_new)
     try:
@@ -65,18 +73,29 @@ def notes_beyond(given: set[str]) -> Iterator[None]:
 
 def warn(message: str) -> None:
     """Raise a `FscreWarning` at the first line outside this package, which is the one that the user wrote."""
-    if (raised := _raised.get()) is not None and message not in raised:
+    raised = _raised.get()
+    if raised is not None and message not in raised:
         raised.append(message)
-    level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("fscre.", "contextlib")):
-        level, frame = level + 1, frame.f_back
+
+    level = 1
+    frame = sys._getframe()
+    while frame.f_back and _is_internal(frame):
+        level += 1
+        frame = frame.f_back
     warnings.warn(message, FscreWarning, stacklevel=level)
+
+
+def _is_internal(frame: FrameType) -> bool:
+    module = frame.f_globals.get("__name__", "")
+    return module.startswith(("fscre.", "contextlib"))
 
 
 @contextmanager
 def raised_warnings() -> Iterator[list[str]]:
-    """A list that takes what `warn` is given, shown or not. It leaves the user's filters alone, and hides from an outer
-    list what it takes."""
+    """Give a list that collects each message of `warn`, whether or not the user's filters show it.
+
+    Where blocks are nested, only the innermost list gets a message.
+    """
     raised: list[str] = []
     token = _raised.set(raised)
     try:
@@ -87,14 +106,14 @@ def raised_warnings() -> Iterator[list[str]]:
 
 @contextmanager
 def withheld_warnings() -> Iterator[list[str]]:
-    """As `raised_warnings`, but none is shown."""
+    """Collect warnings as `raised_warnings` does, and show none of them."""
     with raised_warnings() as raised, warnings.catch_warnings(action="ignore", category=FscreWarning):
         yield raised
 
 
 @contextmanager
 def recorded_warnings() -> Iterator[list[str]]:
-    """A list that takes each warning for users once, as one line. They are still shown as they would have been."""
+    """Give a list that collects the warnings for users, from any library, as one line each. Each is shown once."""
     seen: list[str] = []
     show = warnings.showwarning
 

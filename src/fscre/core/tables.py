@@ -9,31 +9,48 @@ Result = TypeVar("Result")
 
 
 class Table(NamedTuple):
+    """The declaration of one table; see `table`."""
+
     by_protein: bool
     file: str | None
     since: int
 
 
 def table(*, by_protein: bool, file: str | None = None, since: int = 1) -> Any:
-    """A field of a step's result: a DataFrame or an array.
+    """Declare a field of a step's result: a DataFrame or an array.
 
-    Shards' rows are stacked if it is `by_protein`; otherwise it must be the same in every shard. A run writes what
-    the function `file` of `fscre.get` returns to `file`.tsv. In results of a format before `since` it is `None`.
+    Parameters
+    ----------
+    by_protein
+        Whether its rows belong to proteins, so that those of shards are stacked. Otherwise it must be the same in
+        every shard.
+    file
+        The function of `fscre.get` whose table a run writes to a TSV file of the same name.
+    since
+        The first format that has it. In results of an earlier one it is `None`.
     """
-    return field(metadata={"table": Table(by_protein, file, since)})
+    return field(metadata={"table": Table(by_protein=by_protein, file=file, since=since)})
+
+
+def tables_of(kind: type) -> dict[str, Table]:
+    """Return the declaration of each table in this kind of result."""
+    return {entry.name: entry.metadata["table"] for entry in fields(kind)}
 
 
 def of_proteins(result: Result, names: Any, kept: Any) -> Result:
-    """A step's result for just the `kept` ones of its proteins, which have these `names`."""
+    """Return a step's result for some of its proteins. `names` lists them all, and the mask `kept` chooses."""
     if kept.all():
         return result
-    parts: dict[str, Any] = {}
+
+    subsets: dict[str, Any] = {}
     for name, declared in tables_of(type(result)).items():
-        if declared.by_protein and (part := getattr(result, name)) is not None:
-            is_table = hasattr(part, "columns")
-            parts[name] = part[part["protein"].isin(names[kept])].reset_index(drop=True) if is_table else part[kept]
-    return replace(result, **parts)  # type: ignore[type-var]
-
-
-def tables_of(step: type) -> dict[str, Table]:
-    return {entry.name: entry.metadata["table"] for entry in fields(step)}
+        values = getattr(result, name)
+        if values is None or not declared.by_protein:
+            continue
+        if hasattr(values, "columns"):
+            # A DataFrame names the protein of each row, and an array has one row for each protein.
+            is_kept = values["protein"].isin(names[kept])
+            subsets[name] = values[is_kept].reset_index(drop=True)
+        else:
+            subsets[name] = values[kept]
+    return replace(result, **subsets)  # type: ignore[type-var]

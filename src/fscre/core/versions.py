@@ -9,21 +9,30 @@ from fscre.core.errors import InputError
 
 
 class StoredFormat(NamedTuple):
-    """`migrations[i]` turns the content of version i + 1 into that of the next, without changing what it is given."""
+    """Something that fscre stores, with the migrations that bring its earlier versions up to today's.
+
+    The first migration leads from version 1 to version 2, and so on. None changes the content that it is given.
+    """
 
     migrations: tuple[Callable[[Any], Any], ...] = ()
 
     @property
     def version(self) -> int:
+        """The version that is written today."""
         return len(self.migrations) + 1
 
     def upgraded(self, content: Any, version: Any, where: str) -> Any:
-        """`content`, which was stored at `where` as `version`, in today's form."""
+        """Return `content`, which was stored at `where` as `version`, in today's form."""
         if int(version) > self.version:
             raise InputError(f"{where} was written by a newer fscre. Upgrade fscre to read it.")
         for migrate in self.migrations[int(version) - 1 :]:
             content = migrate(content)
         return content
+
+
+def _unchanged(content: Any) -> Any:
+    """The migration to a version that only adds tables or parts."""
+    return dict(content)
 
 
 def _with_tagged_kernels(fit: Any) -> Any:
@@ -35,13 +44,13 @@ def _with_tagged_kernels(fit: Any) -> Any:
 
 
 def _results_with_tagged_kernels(results: Any) -> Any:
-    return {**results, "fit": _with_tagged_kernels(results["fit"])} if "fit" in results else results
+    if "fit" not in results:
+        return results
+    return {**results, "fit": _with_tagged_kernels(results["fit"])}
 
 
-RESULTS = StoredFormat(
-    (dict, _results_with_tagged_kernels)
-)  # in `.uns`; a table that a version adds needs no migration
-MODEL = StoredFormat((dict, _with_tagged_kernels))  # its parts by name; version 2 only adds some
+RESULTS = StoredFormat((_unchanged, _results_with_tagged_kernels))  # in `.uns`
+MODEL = StoredFormat((_unchanged, _with_tagged_kernels))  # its parts by name
 RUN = StoredFormat()  # run.json, and the layout of its folder
 INPUT_RECORD = StoredFormat()
 INSPECTED = StoredFormat()  # what `fscre inspect` saves

@@ -41,16 +41,24 @@ def cptac_ucec(*, extended: bool = False) -> MuData:
     >>> fscre.datasets.cptac_ucec()["prot"].shape
     (95, 12)
     """
+    protein_file = "cptac_ucec_proteome.tsv.gz" if extended else "cptac_ucec_protein.tsv.gz"
     mdata = read(
         rna=_DATA / "cptac_ucec_rna.tsv.gz",
-        protein=_DATA / f"cptac_ucec_{'proteome' if extended else 'protein'}.tsv.gz",
+        protein=_DATA / protein_file,
         sample_sheet=_DATA / "cptac_ucec_samples.tsv.gz",
     )
     if not extended:
-        rna, record = mdata["rna"], input_record(mdata)
-        with quiet_libraries():
-            mdata.mod["rna"] = rna[:, ~rna.var_names.isin(EXTENDED_GENES)].copy()
-            mdata.update()
-        record.note(f"Left out the {len(EXTENDED_GENES)} genes that belong to the extended example.")
-        store_record(mdata, record)
+        _drop_extended_genes(mdata)
     return mdata
+
+
+def _drop_extended_genes(mdata: MuData) -> None:
+    rna = mdata["rna"]
+    is_extended = rna.var_names.isin(EXTENDED_GENES)
+    with quiet_libraries():
+        mdata.mod["rna"] = rna[:, ~is_extended].copy()
+        mdata.update()
+
+    record = input_record(mdata)
+    record.note(f"Left out the {len(EXTENDED_GENES)} genes that belong to the extended example.")
+    store_record(mdata, record)

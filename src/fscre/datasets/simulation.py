@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from anndata import AnnData
@@ -19,8 +21,30 @@ SCENARIOS = (
     "mixture_marginal",
     "mixture_correlation",
 )
-_BLOCK, _WITHIN, _BETWEEN = 25, 0.8, 0.2
-_MIXTURE_ROWS, _MIXTURE_CELLS = 0.1, 0.05
+
+# The paper's design. Active genes come in blocks.
+_BLOCK_SIZE = 25
+_CORRELATION_WITHIN = 0.8
+_CORRELATION_BETWEEN = 0.2
+_LARGEST_COEFFICIENT = 5
+_SIGN_PROBABILITIES = (0.7, 0.3)  # of a negative and of a positive coefficient
+
+# The paper's contamination.
+_MIXTURE_ROW_SHARE = 0.1
+_MIXTURE_VALUE_SHARE = 0.05
+_MARGINAL_MEAN = 10
+_CORRELATION_STEP = 3  # in sd along the direction of least variance, for each root of the number of values
+_CASEWISE_VARIANCE = 0.1
+_CASEWISE_STEP = 2
+_CASEWISE_COEFFICIENT_FACTOR = 100
+
+
+class _Truth(NamedTuple):
+    """The linear model that clean rows follow."""
+
+    covariance: np.ndarray  # of the active genes; the others are independent, with variance 1
+    coefficients: np.ndarray  # of all genes
+    noise_variance: float
 
 
 def simulate(
@@ -43,14 +67,14 @@ def simulate(
     scenario
         `"clean"`; `"casewise"`, whole rows as the paper's text describes them (noise of variance 0.1 plus a step of 2
         along the direction of least variance, and a protein from hundredfold coefficients); `"cellwise_marginal"`,
-        cells from N(10, 1); `"cellwise_correlation"`, cells that defy their correlations; or `"mixture_marginal"` and
-        `"mixture_correlation"`, which have 10% of rows casewise and 5% of the other rows' cells.
+        values from N(10, 1); `"cellwise_correlation"`, values that defy their correlations; or `"mixture_marginal"` and
+        `"mixture_correlation"`, which have 10% of rows casewise and 5% of the other rows' values.
     n_train, n_test, n_genes, n_active
         The sizes.
     snr
         The variance of the signal over that of the noise.
     contamination
-        The share of rows or cells, in the casewise and cellwise scenarios.
+        The share of rows or values, in the casewise and cellwise scenarios.
     rng
         The seed.
 
@@ -73,57 +97,113 @@ def simulate(
     require_count("n_genes", n_genes, n_active)
     if not (snr > 0 and 0 <= contamination <= 1):
         raise InputError("snr must be positive, and contamination between 0 and 1.")
+
     generator = np.random.default_rng(rng)
-    block = np.arange(n_active) // _BLOCK
-    covariance = np.where(block[:, None] == block, _WITHIN, _BETWEEN) + (1 - _WITHIN) * np.eye(n_active)
-    coef = np.zeros(n_genes)
-    coef[:n_active] = generator.uniform(0, 5, n_active) * generator.choice([-1, 1], n_active, p=[0.7, 0.3])
-    noise_variance = float(coef[:n_active] @ covariance @ coef[:n_active] / snr)
+    truth = _draw_truth(n_genes=n_genes, n_active=n_active, snr=snr, rng=generator)
+    X, y = _draw_rows(truth, n_train + n_test, generator)
 
-    X = generator.normal(size=(n_train + n_test, n_genes))
-    X[:, :n_active] = X[:, :n_active] @ np.linalg.cholesky(covariance).T
-    y = X @ coef + np.sqrt(noise_variance) * generator.normal(size=len(X))
+    # Contamination changes the training rows in place.
+    row_share, value_share = _contaminated_shares(scenario, contamination)
+    is_contaminated = np.zeros(X.shape, dtype=bool)
+    is_contaminated[:n_train] = generator.random((n_train, n_genes)) < value_share
+    if scenario.endswith("_marginal"):
+        X[is_contaminated] = generator.normal(_MARGINAL_MEAN, 1, is_contaminated.sum())
+    elif scenario.endswith("_correlation"):
+        _defy_correlations(X[:n_train], is_contaminated[:n_train], truth, generator)
 
-    kind, _, cell_kind = scenario.partition("_")
-    row_share, cell_share = {
-        "clean": (0, 0),
-        "casewise": (contamination, 0),
-        "cellwise": (0, contamination),
-        "mixture": (_MIXTURE_ROWS, _MIXTURE_CELLS),
-    }[kind]
-    contaminated = np.zeros(X.shape, dtype=bool)
-    contaminated[:n_train] = generator.random((n_train, n_genes)) < cell_share
-    if cell_kind == "marginal":
-        X[contaminated] = generator.normal(10, 1, contaminated.sum())
-    for row in range(n_train if cell_kind == "correlation" else 0):
-        if len(cells := np.flatnonzero(contaminated[row])):
-            variance, direction = _least_varying(covariance, cells, generator)
-            X[row, cells] = 3 * np.sqrt(len(cells) * variance) * direction
     rows = generator.choice(n_train, round(row_share * n_train), replace=False)
-    _, direction = _least_varying(covariance, np.arange(n_genes), generator)
-    X[rows] = np.sqrt(0.1) * generator.normal(size=(len(rows), n_genes)) + 2 * direction
-    y[rows], contaminated[rows] = X[rows] @ (100 * coef), True
+    X[rows], y[rows] = _draw_outlying_rows(truth, len(rows), generator)
+    is_contaminated[rows] = True
 
-    obs = pd.DataFrame(index=pd.Index([f"sample{row}" for row in range(len(X))], dtype=object))
-    var = pd.DataFrame({"coefficient": coef}, index=pd.Index([f"gene{gene}" for gene in range(n_genes)], dtype=object))
-    rna = AnnData(X, obs=obs, var=var, layers={"contaminated": contaminated})
-    with quiet_libraries():
-        mdata = MuData({"rna": rna, "prot": AnnData(y[:, None], obs=obs.copy(), var=pd.DataFrame(index=["y"]))})
-    mdata.obs["train"] = np.arange(len(X)) < n_train
-    mdata.uns["noise_variance"] = noise_variance
-    return mdata
+    return _as_mudata(X, y, truth, is_contaminated, n_train=n_train)
+
+
+def _draw_truth(*, n_genes: int, n_active: int, snr: float, rng: np.random.Generator) -> _Truth:
+    block = np.arange(n_active) // _BLOCK_SIZE
+    in_same_block = block[:, None] == block
+    covariance = np.where(in_same_block, _CORRELATION_WITHIN, _CORRELATION_BETWEEN)
+    covariance += (1 - _CORRELATION_WITHIN) * np.eye(n_active)
+
+    sizes = rng.uniform(0, _LARGEST_COEFFICIENT, n_active)
+    signs = rng.choice([-1, 1], n_active, p=_SIGN_PROBABILITIES)
+    active = sizes * signs
+    signal_variance = active @ covariance @ active
+
+    coefficients = np.zeros(n_genes)
+    coefficients[:n_active] = active
+    return _Truth(covariance, coefficients, noise_variance=float(signal_variance / snr))
+
+
+def _draw_rows(truth: _Truth, n_rows: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Return the genes and the protein of clean rows."""
+    n_active = len(truth.covariance)
+    X = rng.normal(size=(n_rows, len(truth.coefficients)))
+    X[:, :n_active] = X[:, :n_active] @ np.linalg.cholesky(truth.covariance).T
+    noise = np.sqrt(truth.noise_variance) * rng.normal(size=n_rows)
+    return X, X @ truth.coefficients + noise
+
+
+def _contaminated_shares(scenario: str, contamination: float) -> tuple[float, float]:
+    """Return the share of whole rows and the share of single values that a scenario contaminates."""
+    if scenario == "casewise":
+        return contamination, 0
+    if scenario.startswith("cellwise"):
+        return 0, contamination
+    if scenario.startswith("mixture"):
+        return _MIXTURE_ROW_SHARE, _MIXTURE_VALUE_SHARE
+    return 0, 0
+
+
+def _defy_correlations(X: np.ndarray, is_contaminated: np.ndarray, truth: _Truth, rng: np.random.Generator) -> None:
+    """Move each row's contaminated values in the direction in which those genes vary least together."""
+    for row in range(len(X)):
+        genes = np.flatnonzero(is_contaminated[row])
+        if len(genes):
+            variance, direction = _least_varying(truth.covariance, genes, rng)
+            X[row, genes] = _CORRELATION_STEP * np.sqrt(len(genes) * variance) * direction
+
+
+def _draw_outlying_rows(truth: _Truth, n_rows: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Return the genes and the protein of casewise outliers."""
+    n_genes = len(truth.coefficients)
+    _, direction = _least_varying(truth.covariance, np.arange(n_genes), rng)
+    noise = np.sqrt(_CASEWISE_VARIANCE) * rng.normal(size=(n_rows, n_genes))
+    X = noise + _CASEWISE_STEP * direction
+    return X, X @ (_CASEWISE_COEFFICIENT_FACTOR * truth.coefficients)
 
 
 def _least_varying(covariance: np.ndarray, genes: np.ndarray, rng: np.random.Generator) -> tuple[float, np.ndarray]:
-    """The least eigenvalue of the covariance of `genes` (the active ones first), and a unit eigenvector.
+    """Return the least eigenvalue of the covariance of `genes` (the active ones first), and a unit eigenvector.
 
     That eigenvalue is usually repeated, so the vector is drawn at random from its eigenspace and not left to LAPACK.
     """
     active = genes[genes < len(covariance)]
-    values, vectors = np.linalg.eigh(covariance[np.ix_(active, active)])
-    least = min(values.min(initial=1.0), 1.0)
+    n_active = len(active)
+    eigenvalues, eigenvectors = np.linalg.eigh(covariance[np.ix_(active, active)])
+    # The inactive genes are independent, so each adds an eigenvalue of 1.
+    least = eigenvalues.min(initial=1.0)
+
     direction = rng.normal(size=len(genes))
-    basis = vectors[:, np.isclose(values, least)]
-    direction[: len(active)] = basis @ (basis.T @ direction[: len(active)])
-    direction[len(active) :] *= np.isclose(least, 1)  # the inactive genes are independent, with variance 1
+    basis = eigenvectors[:, np.isclose(eigenvalues, least)]
+    direction[:n_active] = basis @ (basis.T @ direction[:n_active])
+    if not np.isclose(least, 1):
+        direction[n_active:] *= 0
     return float(least), direction / np.linalg.norm(direction)
+
+
+def _as_mudata(X: np.ndarray, y: np.ndarray, truth: _Truth, is_contaminated: np.ndarray, *, n_train: int) -> MuData:
+    n_rows, n_genes = X.shape
+    samples = pd.Index([f"sample{row}" for row in range(n_rows)], dtype=object)
+    genes = pd.Index([f"gene{gene}" for gene in range(n_genes)], dtype=object)
+    rna = AnnData(
+        X,
+        obs=pd.DataFrame(index=samples),
+        var=pd.DataFrame({"coefficient": truth.coefficients}, index=genes),
+        layers={"contaminated": is_contaminated},
+    )
+    with quiet_libraries():
+        protein = AnnData(y[:, None], obs=pd.DataFrame(index=samples.copy()), var=pd.DataFrame(index=["y"]))
+        mdata = MuData({"rna": rna, "prot": protein})
+    mdata.obs["train"] = np.arange(n_rows) < n_train
+    mdata.uns["noise_variance"] = truth.noise_variance
+    return mdata
