@@ -34,4 +34,4 @@ def test_errors_on_samples_left_out_are_those_on_new_samples():
 
 def test_unrelated_genes_seldom_get_a_partner():
     values = np.random.default_rng(0).normal(size=(40, 1000)).astype(np.float32)
-    assert len(StandIns(values, np.arange(1000) < 500, np.ones(1000, bool))._led) < 0.08 * 500
+    assert len(StandIns(values, np.arange(1000) < 500, np.ones(1000, bool))._close.genes) < 0.08 * 500

@@ -73,11 +73,11 @@ def test_thirteen_samples_are_enough_at_the_default_share():
 
 @pytest.mark.parametrize("n_splits", [7, 8, 10])
 def test_every_sample_is_held_out_at_least_once_unless_told_otherwise(n_splits):
-    samples, everyone = pd.Index([f"S{it}" for it in range(300)]), np.ones(300, dtype=bool)
+    samples, everyone = pd.Index([f"S{number}" for number in range(300)]), np.ones(300, dtype=bool)
 
     def times(**options):
         splits = draw_splits(samples, None, None, FitSettings(), StabilitySettings(n_splits=n_splits, **options))
-        return np.bincount(np.concatenate([it.rows(everyone).test for it in splits]), minlength=300)
+        return np.bincount(np.concatenate([split.rows(everyone).test for split in splits]), minlength=300)
 
     assert times().min() == 1
     assert times().sum() == times(balanced=False).sum()
@@ -88,5 +88,5 @@ def test_every_sample_is_held_out_at_least_once_unless_told_otherwise(n_splits):
     ("n_samples", "asked", "drawn"), [(95, None, 50), (2000, None, 25), (9000, None, 10), (9000, 30, 30)]
 )
 def test_the_default_number_of_splits_follows_the_data(n_samples, asked, drawn):
-    samples = pd.Index([f"S{it}" for it in range(n_samples)])
+    samples = pd.Index([f"S{number}" for number in range(n_samples)])
     assert len(draw_splits(samples, None, None, FitSettings(), StabilitySettings(n_splits=asked))) == drawn

@@ -11,12 +11,13 @@ from scipy import sparse
 
 from fscre.lmm.spectra import Noise, Spectra
 
-MOST_EXACT = 1500  # samples of a cohort
-EXACT, LOW_RANK = "exact", "low rank"
+MOST_EXACT = 1500  # samples of a cohort; the time to decompose an exact kernel grows with their cube
+EXACT = "exact"
+LOW_RANK = "low rank"
 
 
 def kind_for(n_samples: int) -> str:
-    """Chosen by the whole cohort, so that its splits, its final models and its gene tests agree."""
+    """Choose the kind of kernels by the size of the whole cohort, so that its splits, models and gene tests agree."""
     return EXACT if n_samples <= MOST_EXACT else LOW_RANK
 
 
@@ -28,78 +29,96 @@ class Shifted(NamedTuple):
 
 
 class Features(NamedTuple):
-    """What the background reads of new samples: `kernels`, and in low rank the `genes` for what those miss."""
+    """What the background reads of new samples."""
 
-    kernels: np.ndarray
-    genes: sparse.csr_matrix | None = None
+    kernels: np.ndarray  # samples × features
+    genes: sparse.csr_matrix | None = None  # in low rank, for the signal that the kernels miss
     offset: np.ndarray | None = None  # of the genes
 
     def part(self, rows: np.ndarray, columns: np.ndarray) -> Features:
-        """Both are in increasing order, so as many as there are means all."""
-        kernels, genes, offset = self
+        """Return some samples and some of their features. Both are in increasing order, so all need no copy."""
+        kernels = self.kernels
+        genes = self.genes
         if len(rows) < len(kernels):
-            kernels, genes = kernels[rows], None if genes is None else genes[rows]
-        return Features(kernels if len(columns) == kernels.shape[1] else kernels.take(columns, axis=1), genes, offset)
+            kernels = kernels[rows]
+            genes = None if genes is None else genes[rows]
+        if len(columns) < kernels.shape[1]:
+            kernels = kernels.take(columns, axis=1)
+        return Features(kernels, genes, self.offset)
 
     def times(self, weights: np.ndarray) -> np.ndarray:
-        """`weights` has a row for each feature, and may go on with one for each gene."""
-        weights, n_features = weights.astype(self.kernels.dtype, copy=False), self.kernels.shape[1]
+        """Predict with `weights`, which have a row for each feature, and may go on with one for each gene."""
+        weights = weights.astype(self.kernels.dtype, copy=False)
+        n_features = self.kernels.shape[1]
         on_kernels, on_genes = weights[:n_features], weights[n_features:]
-        if not len(on_genes) or not on_genes.any():
-            return self.kernels @ on_kernels
-        return (
-            self.kernels @ on_kernels + self.genes @ on_genes + (0 if self.offset is None else self.offset @ on_genes)
-        )
+
+        predicted = self.kernels @ on_kernels
+        if on_genes.any():
+            predicted = predicted + self.genes @ on_genes
+            if self.offset is not None:
+                predicted = predicted + self.offset @ on_genes
+        return predicted
 
 
 @dataclass(frozen=True)
 class Kernels(ABC):
-    """All that a model needs to relate new samples to its training samples. It is stored as arrays, under a tag."""
+    """All that a model needs to relate new samples to its training samples.
+
+    It is stored as its fields and its `kind`. "Reference" in these names means the training samples that it keeps.
+    """
 
     kind: ClassVar[str]
-    genes: np.ndarray  # g positions among the cohort's
+    genes: np.ndarray  # positions among the cohort's
 
     @property
     @abstractmethod
     def n_weights(self) -> int:
-        """The most that a protein has."""
+        """The most weights that a protein can have."""
 
     @abstractmethod
     def features(self, values: np.ndarray | sparse.csr_matrix | Shifted) -> Features:
-        """Of samples × `genes`, in which NaN counts as the mean."""
+        """Return the features of samples × `genes`, in which NaN counts as the mean."""
 
     def reference_features(self, values: np.ndarray) -> Features:
-        """Of a version of the first training samples, as if they were new."""
+        """Return the features of a version of the first training samples, as if they were new."""
         return self.features(values)
 
     @abstractmethod
     def reference_values(self, cells: Any) -> np.ndarray:
-        """Training samples × `genes`, in the data's units. Kernels that hold none take them from `reference_cells`."""
+        """Return training samples × `genes`, in the data's units. `cells` is what `reference_cells` gave."""
 
     def reference_cells(self, values: Any, order: np.ndarray) -> Any:  # noqa: B027
-        """What must be stored beside these kernels of a cohort's `values`, if anything."""
+        """Return what must be stored of a cohort's `values` beside kernels that hold no samples themselves."""
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return {"kind": np.array([self.kind])} | {it.name: getattr(self, it.name) for it in fields(self)}
+        """Return these kernels as they are stored."""
+        arrays = {"kind": np.array([self.kind])}
+        for field in fields(self):
+            arrays[field.name] = getattr(self, field.name)
+        return arrays
 
     @staticmethod
     def from_arrays(arrays: dict[str, Any]) -> Kernels:
-        kinds: dict[str, Any] = {it.kind: it for it in Kernels.__subclasses__()}
-        return kinds[str(arrays["kind"][0])](**{name: np.asarray(it) for name, it in arrays.items() if name != "kind"})
+        """Restore kernels of either kind from their `arrays`."""
+        classes: dict[str, Any] = {subclass.kind: subclass for subclass in Kernels.__subclasses__()}
+        kind = str(arrays["kind"][0])
+        stored_fields = {name: np.asarray(array) for name, array in arrays.items() if name != "kind"}
+        return classes[kind](**stored_fields)
 
 
 class Background(ABC):
-    """The kernels among the rows of a pool."""
+    """The kernels among the samples that proteins may train on."""
 
     n_genes: int
 
     @abstractmethod
     def first(self, n_rows: int) -> Background:
-        """Without any trace of the later rows."""
+        """Return the background of the first rows, without any trace of the later ones."""
 
     @abstractmethod
-    def spectra(self, rows: np.ndarray, noise: Noise) -> Spectra: ...
+    def spectra(self, rows: np.ndarray, noise: Noise) -> Spectra:
+        """Decompose the kernels among these rows, for a mixed model."""
 
     @abstractmethod
     def weights(self, by_kernel: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """From a mixed model's weights to the columns of `Features.kernels` that they concern, and theirs."""
+        """Turn a mixed model's weights into columns of `Features.kernels`, and a weight for each of those."""

@@ -10,115 +10,183 @@ from scipy import sparse
 from fscre.lmm.fit import LinearMixedModel, Priors
 from fscre.lmm.spectra import PLAIN_NOISE, LowRankSpectra, Noise
 
-NUMERIC = -1
-_FLAT = 1e-6
-_PRECISIONS = np.logspace(-4, 3, 15)  # the noise variance over that of the levels
+NUMERIC = -1  # in `Covariates.factor`
+
+# A precision is the noise variance over that of an effect. A number's is all but 0, yet lets two be collinear.
+_NUMERIC_PRECISION = 1e-6
+# A factor's is the likeliest of these, which go in steps of √10 from levels that are free to levels that are nothing.
+_PRECISIONS = np.logspace(-4, 3, 15)
 _GRID = np.array([1 / _PRECISIONS, np.ones(len(_PRECISIONS))])
-_MOST_DENSE_LEVELS = 30  # as a fixed term, a level costs each protein time; as part of the noise, hardly any
+# As a fixed term, a level costs each protein time; as part of the noise, hardly any.
+_MOST_DENSE_LEVELS = 30
+_ROUNDING = 1e-12  # of a column's mean; with a smaller sd it is constant
 
 
 class Covariates(NamedTuple):
-    """Numbers as they are, and an indicator for each level. `factor` numbers each column's covariate; −1 is numeric.
+    """Encoded covariates: a column for each number as it is, and an indicator column for each level of a factor."""
 
-    The columns of factors with `many` levels are in `levels`, and the others in `values`. Both have a row per sample.
-    """
-
-    values: np.ndarray
-    levels: sparse.csr_matrix | None
-    factor: np.ndarray
-    many: np.ndarray
+    values: np.ndarray  # samples × the columns that are not marked in `many`
+    levels: sparse.csr_matrix | None  # samples × those that are, if any
+    factor: np.ndarray  # for each column, the number of its covariate, or `NUMERIC`
+    many: np.ndarray  # for each column, whether it belongs to a factor with many levels
 
     @classmethod
     def of(cls, columns: sparse.csr_matrix, factor: np.ndarray) -> Covariates:
-        many = (np.bincount(factor + 1)[factor + 1] > _MOST_DENSE_LEVELS) & (factor != NUMERIC)
-        return cls(columns[:, ~many].toarray(), columns[:, many] if many.any() else None, factor, many)
+        """Part the columns into dense and sparse ones."""
+        _, covariate, n_columns = np.unique(factor, return_inverse=True, return_counts=True)
+        many = (factor != NUMERIC) & (n_columns[covariate] > _MOST_DENSE_LEVELS)
+        levels = columns[:, many] if many.any() else None
+        return cls(columns[:, ~many].toarray(), levels, factor, many)
 
     def rows(self, rows: np.ndarray | slice) -> Covariates:
-        return self._replace(values=self.values[rows], levels=None if self.levels is None else self.levels[rows])
+        """Return the covariates of some samples."""
+        levels = None if self.levels is None else self.levels[rows]
+        return self._replace(values=self.values[rows], levels=levels)
 
     def with_numbers(self, values: np.ndarray) -> Covariates:
-        factor = np.append(self.factor, np.full(values.shape[1], NUMERIC))
-        many = np.append(self.many, np.zeros(values.shape[1], dtype=bool))
-        return Covariates(np.hstack([self.values, values]), self.levels, factor, many)
+        """Return these covariates with further numeric columns."""
+        n_added = values.shape[1]
+        return self._replace(
+            values=np.hstack([self.values, values]),
+            factor=np.append(self.factor, np.full(n_added, NUMERIC)),
+            many=np.append(self.many, np.zeros(n_added, dtype=bool)),
+        )
 
     def times(self, effects: np.ndarray) -> np.ndarray:
-        return self.values @ effects[~self.many] + (0 if self.levels is None else self.levels @ effects[self.many])
+        """Return each sample's sum of effects, given an effect for each column."""
+        total = self.values @ effects[~self.many]
+        if self.levels is None:
+            return total
+        return total + self.levels @ effects[self.many]
 
 
 class Adjustment:
     """A regression on the covariates of some samples, in which each factor has the variance that suits `y` (REML).
 
-    To a mixed model it hands the `design` (the intercept, then the centred `values`), its `precision`, and the `noise`.
+        y = F·b + Z·u + e,    b ~ N(0, σ²/precision),    Z·u + e ~ N(0, σ²·R).
+
+    F is the `design`: the intercept, and then the centred dense columns. Z holds the factors with many levels, which
+    are part of the `noise` R. A mixed model takes over the `design`, its `precision` and the `noise`.
     """
 
     def __init__(self, covariates: Covariates, y: np.ndarray) -> None:
-        self._covariates = values, levels, factor, many = covariates
-        self._mean, self._scale = np.zeros(len(factor)), np.ones(len(factor))
-        self._mean[~many], spread = values.mean(axis=0), values.std(axis=0)
-        self._mean[many] = 0 if levels is None else levels.getnnz(axis=0) / len(y)
-        self._varies = (self._mean > 0) & (self._mean < 1)
-        self._varies[~many] = varies = spread > 1e-12 * np.abs(self._mean[~many])
-        self._scale[~many] = np.where(varies & (factor[~many] == NUMERIC), spread, 1)
-        self.design = np.vstack([np.ones(len(y)), ((values - self._mean[~many]) / self._scale[~many] * varies).T])
+        self._covariates = covariates
+        self._mean, self._scale, self._varies = _column_statistics(covariates)
 
-        precision, factors = np.where(factor == NUMERIC, _FLAT, 1.0), np.unique(factor[factor != NUMERIC])
-        for chosen in np.tile(factors, 2) if len(factors) > 1 else factors:
-            precision[factor == chosen] = self._likeliest_precision(factor == chosen, precision, y - y.mean())
-        self.precision = np.append(0, precision[~many])
-        self.noise = PLAIN_NOISE if levels is None else Noise(levels, precision[many])
+        is_dense = ~covariates.many
+        standardized = (covariates.values - self._mean[is_dense]) / self._scale[is_dense]
+        standardized *= self._varies[is_dense]
+        self.design = np.vstack([np.ones(len(y)), standardized.T])
+
+        precision = self._fit_precisions(y - y.mean())
+        self.precision = np.append(0, precision[is_dense])  # the intercept's prior is flat
+        self.noise = PLAIN_NOISE
+        if covariates.levels is not None:
+            self.noise = Noise(covariates.levels, precision[covariates.many])
+
+        # b = (FᵀR⁻¹F + Λ)⁻¹·FᵀR⁻¹·y, for any y.
         self._whitened = self.noise.solve(self.design)
         self._inverse = np.linalg.inv(self._whitened @ self.design.T + np.diag(self.precision))
 
+    def _fit_precisions(self, y: np.ndarray) -> np.ndarray:
+        """Return each column's precision. Factors are fitted in turn, and twice over if they can affect each other."""
+        factor = self._covariates.factor
+        precision = np.where(factor == NUMERIC, _NUMERIC_PRECISION, 1.0)
+        factors = np.unique(factor[factor != NUMERIC])
+        n_rounds = 2 if len(factors) > 1 else 1
+        for number in np.tile(factors, n_rounds):
+            chosen = factor == number
+            precision[chosen] = self._likeliest_precision(chosen, precision, y)
+        return precision
+
     def _likeliest_precision(self, chosen: np.ndarray, precision: np.ndarray, y: np.ndarray) -> float:
-        """The `chosen` columns are the kernel of a mixed model, whose other terms keep their `precision`."""
-        values, levels, _, many = self._covariates
-        kernel: Any = values[:, chosen[~many]]
-        noise, others = PLAIN_NOISE, np.append(True, ~chosen[~many])
-        if levels is not None and chosen[many].any():
-            kernel = levels[:, chosen[many]]
-        if levels is not None and not chosen[many].all():
-            noise = Noise(levels[:, ~chosen[many]], precision[many & ~chosen])
-        spectra = LowRankSpectra(kernel, np.ones((1, kernel.shape[1])), noise, _GRID)
-        priors = Priors.centred(np.append(0, precision[~many])[others])
-        return _PRECISIONS[LinearMixedModel(spectra, self.design[others], y, priors).share]
+        """Make the `chosen` columns the kernel of a mixed model, whose other terms keep their `precision`."""
+        levels = self._covariates.levels
+        many = self._covariates.many
+        chosen_dense = chosen[~many]
+        chosen_levels = chosen[many]
+
+        features: Any = self._covariates.values[:, chosen_dense]
+        if levels is not None and chosen_levels.any():
+            features = levels[:, chosen_levels]
+        noise = PLAIN_NOISE
+        if levels is not None and not chosen_levels.all():
+            noise = Noise(levels[:, ~chosen_levels], precision[many & ~chosen])
+        spectra = LowRankSpectra(features, np.ones((1, features.shape[1])), noise, _GRID)
+
+        other_terms = np.append(True, ~chosen_dense)
+        priors = Priors.centred(np.append(0, precision[~many])[other_terms])
+        model = LinearMixedModel(spectra, self.design[other_terms], y, priors)
+        return _PRECISIONS[model.share]
 
     def coefficients(self, values: np.ndarray) -> np.ndarray:
-        """Of every column, for one variable or for variables × samples."""
-        coef = values @ self._whitened.T @ self._inverse
-        return self.joined(coef[..., 1:], self.noise.effects(values - coef @ self.design))
+        """Return every column's coefficient, for one variable or for variables × samples."""
+        of_design = values @ self._whitened.T @ self._inverse
+        of_levels = self.noise.effects(values - of_design @ self.design)
+        return self.joined(of_design[..., 1:], of_levels)
 
     def joined(self, of_design: np.ndarray, of_levels: np.ndarray) -> np.ndarray:
+        """Put the coefficients of the design, without its intercept, and of the noise's levels in column order."""
         many = self._covariates.many
         coef = np.empty((*of_design.shape[:-1], len(many)))
-        coef[..., ~many], coef[..., many] = of_design, of_levels
+        coef[..., ~many] = of_design
+        coef[..., many] = of_levels
         return coef
 
     def fitted(self, coef: np.ndarray) -> np.ndarray:
-        """What `coef` gives for these samples, less its mean."""
-        _, levels, _, many = self._covariates
-        fitted = coef[..., ~many] @ self.design[1:]
+        """Return what `coef` gives for these samples, less its mean."""
+        levels = self._covariates.levels
+        many = self._covariates.many
+        by_design = coef[..., ~many] @ self.design[1:]
         if levels is None:
-            return fitted
-        return fitted + (levels @ coef[..., many].T - self._mean[many] @ coef[..., many].T).T
+            return by_design
+        effects = coef[..., many].T
+        by_levels = levels @ effects - self._mean[many] @ effects
+        return by_design + by_levels.T
 
     def mean_of_levels(self, coef: np.ndarray) -> float:
-        """What `fitted` takes off, since the levels in the noise are not centred."""
-        return float(self._mean[self._covariates.many] @ coef[self._covariates.many])
+        """Return the mean that `fitted` takes off, since the levels in the noise are not centred."""
+        many = self._covariates.many
+        return float(self._mean[many] @ coef[many])
 
     def residuals(self, values: np.ndarray) -> np.ndarray:
+        """Return `values` less the covariates' part. They keep their mean."""
         return values - self.fitted(self.coefficients(values))
 
     def leverage(self) -> np.ndarray:
-        """How much each row's own value weighs in its fit, the intercept included."""
-        return (self._inverse @ self._whitened * self._whitened).sum(axis=0) + self.noise.leverage()
+        """Return how much each row's own value weighs in its fit, the intercept included."""
+        by_design = (self._inverse @ self._whitened * self._whitened).sum(axis=0)
+        return by_design + self.noise.leverage()
 
     def in_data_units(self, coef: np.ndarray) -> tuple[np.ndarray, float]:
-        """Effects of the encoded columns, and an offset, that predict as `fitted` does.
+        """Return effects of the encoded columns, and an offset, that predict as `fitted` does.
 
         The levels of a covariate average 0 over the training rows, which is thus the effect of an unseen one.
         """
-        effects, factor = coef * self._varies / self._scale, self._covariates.factor
+        factor = self._covariates.factor
+        effects = coef * self._varies / self._scale
         for number in np.unique(factor[factor != NUMERIC]):
             levels = (factor == number) & self._varies
             effects[levels] -= self._mean[levels] @ effects[levels]
         return effects, -float(self._mean @ effects)
+
+
+def _column_statistics(covariates: Covariates) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each column's mean, its scale and whether it varies. The scale is a number's sd, and 1 for a level."""
+    n_columns = len(covariates.factor)
+    mean = np.zeros(n_columns)
+    scale = np.ones(n_columns)
+    varies = np.zeros(n_columns, dtype=bool)
+
+    is_dense = ~covariates.many
+    sd = covariates.values.std(axis=0)
+    mean[is_dense] = covariates.values.mean(axis=0)
+    varies[is_dense] = sd > _ROUNDING * np.abs(mean[is_dense])
+    is_scaled = varies & (covariates.factor == NUMERIC)
+    scale[is_dense] = np.where(is_scaled[is_dense], sd, 1)
+
+    if covariates.levels is not None:
+        share = covariates.levels.getnnz(axis=0) / len(covariates.values)
+        mean[covariates.many] = share
+        varies[covariates.many] = (share > 0) & (share < 1)
+    return mean, scale, varies
