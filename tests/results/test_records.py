@@ -20,7 +20,7 @@ def test_each_step_keeps_its_own_warnings_even_if_they_were_not_shown(make_cohor
         warnings.simplefilter("ignore", FscreWarning)
         tl.stability(mdata, **QUICK)
         tl.fit(mdata, "A")
-    assert not [it for it in shown if it.category is FscreWarning]
+    assert not [warning for warning in shown if warning.category is FscreWarning]
     settings = get.settings(mdata)
     assert any("got no result" in line for line in settings["stability"]["warnings"])
     assert not any("got no" in line for line in settings["fit"]["warnings"])

@@ -132,7 +132,9 @@ def test_each_kind_of_protein_gets_its_verdict(make_data):
     state, batch, noise = rng.normal(size=N), np.arange(N) % 4, 0.5 * rng.normal(size=(5, N))
     X = rng.normal(size=(N, 300)) + state[:, None] * (np.arange(300) >= 150)
     signals = {"N": 0, "B": batch, "G1": X[:, 1], "S": state, "P": X[:, 7], "IgG1_control": 0}
-    mdata = make_data(X, {name: it + noise[row % 5] for row, (name, it) in enumerate(signals.items())}, batch=batch)
+    mdata = make_data(
+        X, {name: signal + noise[row % 5] for row, (name, signal) in enumerate(signals.items())}, batch=batch
+    )
     tl.stability(mdata, n_splits=8, covariates="batch")
     expected = ["nothing", "covariates", "own transcript", "broad expression", "specific genes", "nothing"]
     assert get.summary(mdata)["explained_by"].tolist() == [*expected[:4], "broad expression", "nothing"]

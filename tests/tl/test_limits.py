@@ -23,7 +23,9 @@ def make_cells(n_cells, seed, kinds=(0, 1, 2), depth=1.0):
         row[:80] = np.where(np.arange(80) // 20 == number, 3, 0.02)
     kind = rng.choice(kinds, n_cells)
     counts = rng.poisson(depth * rates[kind] * rng.uniform(0.7, 1.5, (n_cells, 1)))
-    obs = pd.DataFrame({"kind": [f"type {it}" for it in kind]}, index=[f"C{seed}-{row}" for row in range(n_cells)])
+    obs = pd.DataFrame(
+        {"kind": [f"type {number}" for number in kind]}, index=[f"C{seed}-{row}" for row in range(n_cells)]
+    )
     level = 4 * (kind == 0) + rng.normal(size=n_cells) * np.where(kind == 0, 0.8, 0.2)
     rna = AnnData(sparse.csr_matrix(counts, dtype=np.float32), obs, pd.DataFrame(index=[f"G{n}" for n in range(300)]))
     mdata = MuData({"rna": rna, "prot": AnnData(level[:, None], obs[[]], pd.DataFrame(index=["marker"]))})
@@ -65,7 +67,7 @@ def test_a_new_cell_type_is_marked_and_gets_no_interval(cell_model, monkeypatch,
     is_new, marked = rna.obs["kind"] == "type 3", rna.obs["fscre_novel"]
     assert marked[is_new].mean() > 0.95
     assert marked[~is_new].mean() <= 0.05
-    assert sum(str(it.message).startswith(f"{marked.sum()} of the {n_cells} new") for it in caught) == 1
+    assert sum(str(warning.message).startswith(f"{marked.sum()} of the {n_cells} new") for warning in caught) == 1
     assert rna.obsm["fscre_lower"]["marker"].isna().equals(marked.rename("marker"))
     assert rna.obsm["fscre"].notna().all(axis=None)
 
@@ -112,7 +114,7 @@ def test_another_tissue_is_marked_among_tumours(tumour_model, new):
 
 def test_only_a_much_lower_depth_is_warned_of(cell_model, recwarn):
     cell_model.predict(make_cells(100, seed=2, depth=0.8))
-    assert not any("depth" in str(it.message) for it in recwarn)
+    assert not any("depth" in str(warning.message) for warning in recwarn)
     with pytest.warns(FscreWarning, match="much lower depth"):
         cell_model.predict(make_cells(100, seed=2, depth=0.25))
 
@@ -177,7 +179,7 @@ def test_aligning_resists_wrong_values(tumour_model, new, fault):
     else:
         wrong.iloc[0, [0, 1, 2, 9] if fault == "a code" else slice(None)] = -999
     spared = (wrong == rna)[["G0", "G1", "G9"]].all(axis=1)
-    robust, plain = (tumour_model.predict(wrong, align=True, robust_align=it)[spared] for it in (True, False))
+    robust, plain = (tumour_model.predict(wrong, align=True, robust_align=flag)[spared] for flag in (True, False))
     expected = tumour_model.predict(rna, align=True)[spared]
     assert r2(robust, expected).mean() > 0.95
     assert r2(plain, expected).mean() < 0.9
@@ -199,4 +201,4 @@ def test_sparse_cells_are_aligned_as_dense_ones_are():
     tl.fit(old)
     as_dense = rna.copy()
     as_dense.X = rna.X.toarray()
-    assert_allclose(*(get.model(old).predict(it, align=True) for it in (rna, as_dense)), atol=1e-3)
+    assert_allclose(*(get.model(old).predict(values, align=True) for values in (rna, as_dense)), atol=1e-3)

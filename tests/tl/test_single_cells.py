@@ -12,7 +12,7 @@ from fscre import FscreWarning, InputError, get, pp, tl
 pytestmark = pytest.mark.filterwarnings("ignore::fscre.FscreWarning")
 QUICK = {"n_splits": 3, "n_genes": 30, "n_models": 2, "baselines": ()}
 POSITIVE = {"specific genes", "own transcript", "broad expression"}
-MARKERS, STICKY = [f"marker{it}" for it in range(6)], [f"sticky{it}" for it in range(6)]
+MARKERS, STICKY = [f"marker{number}" for number in range(6)], [f"sticky{number}" for number in range(6)]
 
 
 @pytest.fixture
@@ -22,12 +22,12 @@ def counts(make_data):
     depth = rng.lognormal(0, 0.3, (600, 1))
     X = rng.poisson(depth * (rng.lognormal(-0.5, 0.7, 200) * np.where(np.arange(200) // 20 == kind[:, None], 6, 1)))
     background = depth[:, 0] ** 0.5 * rng.lognormal(0, 0.4, 600) * np.where(kind == 0, 3, 1)
-    antibodies = {name: rng.poisson(8 * background + 300 * (kind == it % 3)) for it, name in enumerate(MARKERS)}
+    antibodies = {name: rng.poisson(8 * background + 300 * (kind == number % 3)) for number, name in enumerate(MARKERS)}
     antibodies |= {name: rng.poisson(8 * background) for name in [*STICKY, "Mouse_IgG1", "IgG2a_control"]}
     antibodies["noise"] = rng.poisson(5, 600)
-    kinds, donors = np.array(["mono", "B/plasma", "T"])[kind], [f"D{it % 7}" for it in range(600)]
+    kinds, donors = np.array(["mono", "B/plasma", "T"])[kind], [f"D{cell % 7}" for cell in range(600)]
     return make_data(
-        X.astype(float), {name: it.astype(float) for name, it in antibodies.items()}, kind=kinds, donor=donors
+        X.astype(float), {name: values.astype(float) for name, values in antibodies.items()}, kind=kinds, donor=donors
     )
 
 
@@ -50,7 +50,9 @@ def test_background_is_no_finding_and_markers_keep_theirs(counts, has_controls, 
     assert set(get.summary(counts, STICKY, key="plain")["explained_by"]) <= POSITIVE
     tl.stability(counts, **QUICK)
     tl.associate(counts)
-    tl.enrich(counts, gene_sets={"mono": [f"G{it}" for it in range(20)], "B": [f"G{it}" for it in range(20, 40)]})
+    tl.enrich(
+        counts, gene_sets={"mono": [f"G{gene}" for gene in range(20)], "B": [f"G{gene}" for gene in range(20, 40)]}
+    )
     assert set(verdicts(counts)[MARKERS]) <= POSITIVE
     assert set(verdicts(counts).drop([*MARKERS, "noise"])) == {"unspecific"}
     assert verdicts(counts)["noise"] == "nothing"
@@ -93,7 +95,7 @@ def test_each_group_is_as_if_it_were_alone(counts, tmp_path):
     with pytest.warns(FscreWarning, match=r"too small, and were skipped: 'rare \(5\)'"):
         tl.stability(counts, MARKERS[:2], by="kind", **QUICK)
     tl.associate(counts, MARKERS[:2], by="kind")
-    tl.enrich(counts, gene_sets={"all": [f"G{it}" for it in range(100)]})
+    tl.enrich(counts, gene_sets={"all": [f"G{gene}" for gene in range(100)]})
     counts.write(tmp_path / "data.h5mu")
     back, mask = mudata.read_h5mu(tmp_path / "data.h5mu"), (counts.obs["kind"] == "B/plasma").to_numpy()
     assert get.summary(back)["group"].unique().tolist() == ["B/plasma", "T", "mono"]
@@ -119,7 +121,9 @@ def test_contrasts_hold_their_level_and_find_a_difference(make_data, case):
         Y += rng.normal(size=(16, 300))[2 * donor + group] + rng.normal(0, 0.3, (16, 300))[2 * donor + group] * X
     Y[:, 0] += 6 * group
     Y[:, 1] += 3 * group * X[:, 1]
-    mdata = make_data(X, {f"G{it}": Y[:, it] for it in range(300)}, group=np.array(["a", "b"])[group], donor=donor)
+    mdata = make_data(
+        X, {f"G{gene}": Y[:, gene] for gene in range(300)}, group=np.array(["a", "b"])[group], donor=donor
+    )
     tl.contrast(mdata, by="group", groupby="donor" if "donors" in case else None)
     table = get.contrasts(mdata)
     assert list(table) == ["protein", "group", "term", "effect", "se", "pvalue", "qvalue"]
@@ -177,8 +181,8 @@ def test_a_group_of_one_donor_is_skipped_by_name_and_notes_are_given_once(counts
     counts.obs["donor"] = np.where(counts.obs["kind"] == "T", "D0", counts.obs["donor"])
     with caplog.at_level("INFO", "fscre"), pytest.warns(FscreWarning, match="In kind 'T': Skipped.*value of groupby"):
         tl.stability(counts, "marker0", by="kind", groupby="donor", **QUICK)
-    assert sum("allow for each cell's background" in it for it in caplog.messages) == 1
-    tl.enrich(counts, gene_sets={"all": [f"G{it}" for it in range(100)]})
+    assert sum("allow for each cell's background" in note for note in caplog.messages) == 1
+    tl.enrich(counts, gene_sets={"all": [f"G{gene}" for gene in range(100)]})
     assert get.settings(counts)["enrich"]["groups"] == {"B/plasma": 200, "mono": 200}
 
 

@@ -48,7 +48,7 @@ def test_a_protein_that_is_nearly_always_zero_gains_nothing_from_a_covariate(mak
 def test_samples_listed_twice_are_named_and_count_once(make_data, groupby, noise):
     rng, patient = np.random.default_rng(0), np.arange(80) // 2
     X, Y = (rng.normal(size=(40, size))[patient] + noise * rng.normal(size=(80, size)) for size in (500, 30))
-    mdata = make_data(X, Y, patient=[f"P{it}" for it in patient])
+    mdata = make_data(X, Y, patient=[f"P{number}" for number in patient])
     with pytest.warns(FscreWarning, match=f"40 samples seem to be listed more than once.*{mdata.obs_names[0]} = "):
         tl.associate(mdata, groupby=groupby)
     assert get.associations(mdata).query("qvalue <= 0.05")["protein"].nunique() <= 4
@@ -84,7 +84,7 @@ def test_the_parts_add_up_and_one_zero_does_not_move_them(make_data, method, cov
 
 @pytest.mark.parametrize("modality", ["rna", "prot"])
 def test_enrichment_refuses_values_that_changed_since_the_study(make_cohort, modality):
-    mdata, sets = make_cohort(), {"first": [f"G{it}" for it in range(12)]}
+    mdata, sets = make_cohort(), {"first": [f"G{gene}" for gene in range(12)]}
     tl.stability(mdata, n_splits=2, baselines=())
     tl.enrich(turned := mdata[::-1].copy(), gene_sets=sets)
     assert get.settings(turned)["enrich"]["method"] == "correlated"
