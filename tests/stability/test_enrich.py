@@ -1,7 +1,6 @@
 import gzip
 from pathlib import Path
 
-import gseapy
 import mudata
 import numpy as np
 import pytest
@@ -71,17 +70,6 @@ def test_a_gmt_file_equals_the_dictionary(mdata, tmp_path):
     from_file = tl.enrich(mdata, gene_sets=tmp_path / "sets.gmt.gz", copy=True)
     tl.enrich(mdata, gene_sets=SETS)
     assert_frame_equal(get.enrichment(from_file), get.enrichment(mdata))
-
-
-def test_only_a_named_library_is_looked_up_online(mdata, monkeypatch):
-    asked = []
-    monkeypatch.setattr(gseapy, "get_library", lambda name, **_: asked.append(name) or SETS)
-    for typo in ("halmark", "sets_2020.gmt"):
-        with pytest.raises(InputError, match="no gene sets"):
-            tl.enrich(mdata, gene_sets=typo)
-    for library in ("KEGG_2021_Human", "enrichr:Jensen_TISSUES"):
-        tl.enrich(mdata, gene_sets=library)
-    assert asked == ["KEGG_2021_Human", "Jensen_TISSUES"]
 
 
 def test_new_frequencies_remove_the_old_enrichment(mdata):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from importlib.util import find_spec
 from numbers import Real
 from typing import Any
 
@@ -219,6 +220,11 @@ class EnrichmentSettings(Settings):
         super().__post_init__()
         if self.max_size is not None:
             require_count("max_size (--max-set-size)", self.max_size, self.min_size)
+        if self.method == "rank" and find_spec("gseapy") is None:
+            raise InputError(
+                "The enrichment method 'rank' needs gseapy, which is not installed: pip has no build of it for Intel "
+                "Macs. Install it another way, or keep the default method."
+            )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from fscre.core.errors import InputError
 from fscre.core.notes import InputRecord, some
+from fscre.io.enrichr import library_file
 from fscre.io.files import decompressed, existing_path, failures_named
 from fscre.io.name_lists import unicode_encoding
 
@@ -60,7 +61,7 @@ def _named_collection(name: str) -> GeneSets:
         return GeneSets(name.lower(), _read_gmt(_BUNDLED_FOLDER / f"{name.lower()}.gmt.gz"))
     if name.startswith(_ENRICHR_PREFIX) or _DATED_LIBRARY.fullmatch(name):
         library = name.removeprefix(_ENRICHR_PREFIX)
-        return GeneSets(_ENRICHR_PREFIX + library, _download(library))
+        return GeneSets(_ENRICHR_PREFIX + library, _read_gmt(library_file(library)))
     raise InputError(
         f"There are no gene sets {name!r}. Give 'hallmark', 'reactome', the path of a GMT file, or an online "
         f"library as {_ENRICHR_PREFIX}NAME."
@@ -94,15 +95,3 @@ def _read_gmt(path: Path) -> dict[str, list[str]]:
     if repeated:
         InputRecord().warn(f"Gene sets that share a name in {path.name} were merged: {some(repeated)}.")
     return sets
-
-
-def _download(library: str) -> dict[str, list[str]]:
-    import gseapy
-
-    try:
-        return gseapy.get_library(library, max_size=10**9)
-    except Exception as error:  # gseapy raises bare Exceptions as well as those of requests
-        raise InputError(
-            f"The Enrichr library {library!r} could not be had ({str(error)[:200]}). Check its name and the network, "
-            "or download it as a GMT file and give its path."
-        ) from error

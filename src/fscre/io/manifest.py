@@ -15,6 +15,7 @@ from urllib.parse import urlsplit
 
 import yaml
 
+from fscre.core.caches import CACHE_VARIABLE
 from fscre.core.checks import File, Number, Several, Switch, ValuesByColumn
 from fscre.core.declaring import Settings
 from fscre.core.errors import InputError
@@ -24,7 +25,6 @@ from fscre.core.settings import CohortSettings
 from fscre.core.versions import MANIFEST
 from fscre.io.files import checksum, existing_path, failures_named
 
-CACHE_VARIABLE = "FSCRE_CACHE"
 EXTRA_ROLE = "extra."  # the role of a further table's file is this and its name
 
 _LARGEST_MANIFEST = 2**20  # bytes; a larger file is data that was given by mistake

@@ -6,7 +6,8 @@ import hashlib
 import json
 import platform
 from collections.abc import Iterator
-from importlib.metadata import version
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
@@ -37,12 +38,20 @@ def new_record(settings: dict[str, Any], inputs: dict[str, Any], shard: str | No
         "shard": shard,
         "settings": settings,
         "inputs": inputs,
-        "versions": {"fscre": __version__, "python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
+        "versions": _versions(),
         "proteins": proteins,
         "warnings": [],
         "file_warnings": [],
     }
     return json.loads(json.dumps(record))  # tuples become lists, so that it equals what is read back
+
+
+def _versions() -> dict[str, str]:
+    versions = {"fscre": __version__, "python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(PackageNotFoundError):  # gseapy is not installed on Intel Macs
+            versions[package] = version(package)
+    return versions
 
 
 def write_record(record: RunRecord, path: Path) -> None:

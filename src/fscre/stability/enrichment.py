@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.stats import hypergeom
 
 from fscre.core import tables
 from fscre.core.execution import Execution, one_thread
@@ -346,12 +347,11 @@ def _pvalues(query: _Query, batch: _Batch, selection: _Selection, counts: Overla
 
 def _over_representation(selection: _Selection, sets: dict[int, np.ndarray]) -> dict[int, float]:
     """Return each set's p-value by the hypergeometric test."""
-    from gseapy.stats import calc_pvalues
-
-    selected = np.flatnonzero(selection.frequency).tolist()
-    lists = {term: members.tolist() for term, members in sets.items()}
-    terms, pvalues, *_ = calc_pvalues(selected, lists, background=int(selection.is_eligible.sum()))
-    return dict(zip(terms, pvalues, strict=True))
+    is_selected = selection.frequency > 0
+    overlaps = np.array([is_selected[members].sum() for members in sets.values()])
+    sizes = np.array([len(members) for members in sets.values()])
+    pvalues = hypergeom.sf(overlaps - 1, selection.is_eligible.sum(), sizes, is_selected.sum())
+    return dict(zip(sets, pvalues, strict=True))
 
 
 def _rank_test(

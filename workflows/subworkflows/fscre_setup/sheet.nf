@@ -62,7 +62,7 @@ def cohortOf(row, sheet) {
         error("The cohort '${row.id}' needs exactly one of: data, rna with protein, manifest, or example.")
     }
     // As for fscre itself, a word that is not a file names a collection of gene sets.
-    if (row.gene_sets?.matches('(enrichr:)?[\\w-]+') && !sheet.parent.resolve(row.gene_sets).exists()) {
+    if (row.gene_sets?.matches('(enrichr:(\\w+:)?)?[\\w-]+') && !sheet.parent.resolve(row.gene_sets).exists()) {
         meta.gene_sets = row.gene_sets
     }
     def paths = row.findAll { column, _cell -> column in fileColumns() && !meta[column] }
