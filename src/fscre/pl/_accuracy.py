@@ -8,22 +8,33 @@ import numpy as np
 import pandas as pd
 
 from fscre import get
+from fscre.core.checks import require_choice
 from fscre.core.settings import DEFAULT_KEY
-from fscre.pl._canvas import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, ROW, SKY, Canvas, Size, room_for
+from fscre.pl._canvas import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, ROW, SKY, WASH, Canvas, Placement, Size, room_for
 from fscre.pl._proteins import Proteins, few_proteins, labels_of, one_protein, study_note, title_of
-from fscre.pl._samples import room_for_key, sample_colours, scatter_samples
-from fscre.pl.vocabulary import MODEL_LABELS
-from fscre.published.options import require_choice
+from fscre.pl._scatter import room_for_key, sample_colours, scatter_samples
+from fscre.pl.vocabulary import MODEL_LABELS, Look
 
 if TYPE_CHECKING:
     from anndata import AnnData
     from matplotlib.axes import Axes
     from mudata import MuData
 
-_METRICS = {"pearson": "Held-out Pearson r", "r2": "Held-out R²", "mspe": "Held-out MSPE / training variance"}
-_STYLES = dict(
-    zip(MODEL_LABELS, zip((BLUE, ORANGE, INK, GREEN, PURPLE, SKY, INK), "osP^Dv<", strict=True), strict=True)
-)
+_METRIC_LABELS = {
+    "pearson": "Held-out Pearson r",
+    "r2": "Held-out R²",
+    "mspe": "Held-out MSPE / training variance",
+}
+_MODEL_STYLES = {
+    "fscre": (BLUE, "o"),
+    "own_transcript": (ORANGE, "s"),
+    "own_background": (INK, "P"),
+    "ridge": (GREEN, "^"),
+    "elastic_net": (PURPLE, "D"),
+    "ddc_elastic_net": (SKY, "v"),
+    "single_model": (INK, "<"),
+}
+_MODEL_LOOKS = {model: Look(label, *_MODEL_STYLES[model]) for model, label in MODEL_LABELS.items()}
 
 
 def held_out(
@@ -52,16 +63,23 @@ def held_out(
     key, figsize, ax, show
         See :mod:`fscre.pl`.
     """
-    row, table = one_protein(data, protein, key), get.held_out(data, protein, key=key)
-    colours = sample_colours(data, table["sample"], color)
-    canvas = Canvas(ax, show, figsize or (3.6 + room_for_key(colours), 3.7))
+    row = one_protein(data, protein, key)
+    samples = get.held_out(data, protein, key=key)
+    colours = sample_colours(data, samples["sample"], color)
+
+    canvas = Placement(figsize, ax, show).canvas(3.6 + room_for_key(colours), 3.7)
     ax = canvas.ax
-    scatter_samples(canvas, table["observed"], table["predicted"], colours)
-    limits = min(ax.get_xlim()[0], ax.get_ylim()[0]), max(ax.get_xlim()[1], ax.get_ylim()[1])
+    scatter_samples(canvas, samples["observed"], samples["predicted"], colours)
+
+    ends = [*ax.get_xlim(), *ax.get_ylim()]
+    limits = min(ends), max(ends)
     ax.plot(limits, limits, color=GREY, linewidth=0.8, zorder=0)
     canvas.square(limits, limits)
-    figures = f"r = {row['pearson']:.2f}\nR² = {row['r2']:.2f}\n" if np.isfinite(row["pearson"]) else ""
-    ax.text(0.04, 0.97, f"{figures}n = {len(table):,}", va="top", fontsize=canvas.font, transform=ax.transAxes)
+
+    figures = f"n = {len(samples):,}"
+    if np.isfinite(row["pearson"]):
+        figures = f"r = {row['pearson']:.2f}\nR² = {row['r2']:.2f}\n{figures}"
+    ax.text(0.04, 0.97, figures, va="top", fontsize=canvas.font, transform=ax.transAxes)
     canvas.describe(title_of(row) + study_note(data, key), "Observed", "Predicted when held out")
     return canvas.finish()
 
@@ -95,45 +113,68 @@ def accuracy(
     key, figsize, ax, show
         See :mod:`fscre.pl`.
     """
-    require_choice("metric", metric, tuple(_METRICS))
-    summary, left_out = few_proteins(data, proteins, n_proteins, key, findings=False)
+    require_choice("metric", metric, tuple(_METRIC_LABELS))
+    placement = Placement(figsize, ax, show)
+    summary, note = few_proteins(data, proteins, n_proteins, key, findings=False)
     if summary.empty:
-        return Canvas(ax, show, figsize or (4, 2)).finish_empty("Accuracy", "No protein has a result.")
+        return placement.empty("Accuracy", "No protein has a result.")
     metrics = get.metrics(data, summary.index, key=key).dropna(subset=metric)
     if metrics.empty:
-        return Canvas(ax, show, figsize or (4, 2)).finish_empty(
-            "Accuracy", f"No split has enough test samples for {metric}."
-        )
-    models = [model for model in MODEL_LABELS if (metrics["model"] == model).any()]
-    scores = {model: metrics[metrics["model"] == model].groupby("protein")[metric] for model in models}
+        return placement.empty("Accuracy", f"No split has enough test samples for {metric}.")
+
+    # For each model, the scores of the splits, indexed by protein.
+    scores = {}
+    for model, look in _MODEL_LOOKS.items():
+        of_model = metrics[metrics["model"] == model]
+        if len(of_model):
+            scores[look] = of_model.set_index("protein")[metric]
 
     if len(summary) == 1:
-        canvas, title = Canvas(ax, show, figsize or (4.6, 1.1 + 0.42 * len(models))), title_of(summary.iloc[0])
-        for place, model in enumerate(models):
-            values = scores[model].get_group(summary.index[0])
-            spread = np.linspace(0.16, 0.36, len(values))  # below the summary, and apart where values tie
-            canvas.ax.scatter(values, place + spread, s=7, color=_STYLES[model][0], alpha=0.5, linewidths=0)
-            _draw_ranges(canvas.ax, scores[model].describe(), np.array([place]), model)
-        canvas.name_rows(MODEL_LABELS[model] for model in models)
+        title = title_of(summary.iloc[0])
+        canvas = _draw_a_row_per_model(placement, scores)
     else:
-        labels, title = labels_of(summary), "Accuracy across splits"
-        canvas = Canvas(ax, show, figsize or (4.2 + room_for(labels), 1.4 + len(labels) * max(ROW, 0.11 * len(models))))
-        for place, model in enumerate(models):
-            rows = np.arange(len(labels)) + 0.8 * ((place + 0.5) / len(models) - 0.5)
-            _draw_ranges(canvas.ax, scores[model].describe().reindex(summary.index), rows, model)
-        for row in range(0, len(labels), 2):
-            canvas.ax.axhspan(row - 0.5, row + 0.5, color="#f2f2f2", linewidth=0, zorder=0)
-        canvas.name_rows(labels)
-        canvas.legend_below()
+        title = "Accuracy across splits"
+        canvas = _draw_a_row_per_protein(placement, scores, summary)
+
     if metric != "mspe" and metrics[metric].min() < 0:
         canvas.ax.axvline(0, color=GREY, linewidth=0.8, zorder=1)
-    canvas.describe(title + left_out + study_note(data, key), _METRICS[metric])
+    canvas.describe(title + note, _METRIC_LABELS[metric])
     return canvas.finish()
 
 
-def _draw_ranges(ax: Axes, spread: pd.DataFrame, rows: np.ndarray, model: str) -> None:
-    colour, marker = _STYLES[model]
-    ax.hlines(rows, spread["min"], spread["max"], color=colour, linewidth=0.7)
-    ax.hlines(rows, spread["25%"], spread["75%"], color=colour, linewidth=2.4)
-    style: dict[str, Any] = {"color": colour, "markersize": 5.5, "markeredgecolor": "white", "markeredgewidth": 0.6}
-    ax.plot(spread["mean"].to_numpy(), rows, marker, label=MODEL_LABELS[model], **style)
+def _draw_a_row_per_model(placement: Placement, scores: dict[Look, pd.Series]) -> Canvas:
+    canvas = placement.canvas(4.6, 1.1 + 0.42 * len(scores))
+    for place, (look, splits) in enumerate(scores.items()):
+        # The splits lie below their summary, and apart where they tie.
+        offsets = np.linspace(0.16, 0.36, len(splits))
+        canvas.ax.scatter(splits, place + offsets, s=7, color=look.colour, alpha=0.5, linewidths=0)
+        spread = splits.groupby("protein").describe()
+        _draw_ranges(canvas.ax, spread, np.array([place]), look)
+    canvas.name_rows(look.label for look in scores)
+    return canvas
+
+
+def _draw_a_row_per_protein(placement: Placement, scores: dict[Look, pd.Series], summary: pd.DataFrame) -> Canvas:
+    labels = labels_of(summary)
+    row_height = max(ROW, 0.11 * len(scores))
+    canvas = placement.canvas(4.2 + room_for(labels), 1.4 + len(labels) * row_height)
+
+    for place, (look, splits) in enumerate(scores.items()):
+        # The models share the middle 80% of a row.
+        offset = 0.8 * ((place + 0.5) / len(scores) - 0.5)
+        spread = splits.groupby("protein").describe().reindex(summary.index)
+        _draw_ranges(canvas.ax, spread, np.arange(len(labels)) + offset, look)
+    for row in range(0, len(labels), 2):
+        canvas.ax.axhspan(row - 0.5, row + 0.5, color=WASH, linewidth=0, zorder=0)
+
+    canvas.name_rows(labels)
+    canvas.legend_below()
+    return canvas
+
+
+def _draw_ranges(ax: Axes, spread: pd.DataFrame, heights: np.ndarray, look: Look) -> None:
+    """Draw the range, the middle half and the mean of each row of `spread`, which is from `describe`."""
+    ax.hlines(heights, spread["min"], spread["max"], color=look.colour, linewidth=0.7)
+    ax.hlines(heights, spread["25%"], spread["75%"], color=look.colour, linewidth=2.4)
+    style: dict[str, Any] = {"markersize": 5.5, "markeredgecolor": "white", "markeredgewidth": 0.6}
+    ax.plot(spread["mean"].to_numpy(), heights, look.marker, color=look.colour, label=look.label, **style)

@@ -9,13 +9,20 @@ import pandas as pd
 
 from fscre import get
 from fscre.core.checks import require_count
-from fscre.core.errors import InputError
 from fscre.core.notes import count
 from fscre.core.settings import DEFAULT_KEY, FALSE_DISCOVERY_RATE
 from fscre.findings.gene_tests.tester import Associations
-from fscre.pl._canvas import BLUE, GREY, INK, ORANGE, ROW, SKY, Canvas, Size, room_for, shortened
-from fscre.pl._proteins import NO_SPECIFIC_GENES, UNSPECIFIC_NOTE, group_note, require_one, require_ungrouped
-from fscre.pl._samples import room_for_key, sample_colours, scatter_samples
+from fscre.pl._canvas import BLUE, GREY, INK, ORANGE, ROW, SKY, Canvas, Placement, Size, room_for, shortened
+from fscre.pl._proteins import (
+    LONGEST_TITLE,
+    NO_SPECIFIC_GENES,
+    UNSPECIFIC_NOTE,
+    group_note,
+    require_one,
+    require_ungrouped,
+    skipped_error,
+)
+from fscre.pl._scatter import room_for_key, sample_colours, scatter_samples
 from fscre.pl.vocabulary import INTERVAL_Z, gene_labels, is_gene_test, unspecific_names
 from fscre.results.storage import load_step
 
@@ -23,11 +30,6 @@ if TYPE_CHECKING:
     from anndata import AnnData
     from matplotlib.axes import Axes
     from mudata import MuData
-
-# The label, the colour and the marker's fill.
-_OWN, _LEAD = ("Own transcript", ORANGE, ORANGE), ("Lead of a signal", BLUE, BLUE)
-_TENTATIVE, _LAYER = ("Tentative lead", INK, GREY), ("Own, in another layer", SKY, SKY)
-_STAND_IN, _OTHER = ("Stand-in", BLUE, "white"), (f"Other, q ≤ {FALSE_DISCOVERY_RATE}", GREY, GREY)
 
 
 def associations(
@@ -57,44 +59,82 @@ def associations(
         See :mod:`fscre.pl`.
     """
     require_count("n_genes", n_genes, 1)
-    table = _tests_of(data, protein, key).dropna(subset="effect")
+    placement = Placement(figsize, ax, show)
+    tests = _tests_of(data, protein, key).dropna(subset="effect")
     if protein in unspecific_names(data, key):
-        return _no_specific_genes(protein, Canvas(ax, show, figsize or (4, 2)))
-    table = table.assign(is_gene=is_gene_test(table))
-    is_own = (table["own_transcript"] & (table["signal"] == 0)) | ~table["is_gene"]
-    passing = table[~is_own & ((table["signal"] > 0) | (table["qvalue"] <= FALSE_DISCOVERY_RATE))]
-    shown = passing.sort_values(["lead", "pvalue"], ascending=[False, True]).head(n_genes)
-    shown = shown.assign(order=shown["signal"].replace(0, np.inf)).sort_values("order", kind="stable")
-    table, title = pd.concat([table[is_own], shown], ignore_index=True), shortened(protein, 44) + group_note(key)
-    if table.empty:
-        return Canvas(ax, show, figsize or (4, 2)).finish_empty(title, "No gene passes the test.")
+        return _no_specific_genes(placement, protein)
+
+    tests = tests.assign(is_gene=is_gene_test(tests), in_signal=tests["signal"] > 0)
+    is_own = (tests["own_transcript"] & ~tests["in_signal"]) | ~tests["is_gene"]
+    passes = tests["in_signal"] | (tests["qvalue"] <= FALSE_DISCOVERY_RATE)
+    passing = tests[passes & ~is_own]
+    strongest = _strongest_by_signal(passing, n_genes)
+    shown = pd.concat([tests[is_own], strongest], ignore_index=True)
+
+    title = shortened(protein, LONGEST_TITLE) + group_note(key)
+    if shown.empty:
+        return placement.empty(title, "No gene passes the test.")
+    if passing.empty:
+        title += "\nno other gene passes the test"
+
     symbols = gene_labels(data, key)
-    labels = [symbols.get(row["gene"], row["gene"]) + _role(row) for row in table.to_dict("records")]
-    canvas = Canvas(ax, show, figsize or (4 + room_for(labels), 1.6 + 1.2 * ROW * max(len(table), 3)))
-    ax, in_signal = canvas.ax, table["signal"] > 0
-    for (label, colour, fill), chosen in (
-        (_OWN, table["own_transcript"] & ~in_signal & table["is_gene"]),
-        (_LAYER, ~table["is_gene"]),
-        (_LEAD, table["firm"]),
-        (_TENTATIVE, table["lead"] & ~table["firm"]),
-        (_STAND_IN, in_signal & ~table["lead"]),
-        (_OTHER, ~table["own_transcript"] & ~in_signal & table["is_gene"]),
-    ):
-        if len(rows := table[chosen]):
-            reach = INTERVAL_Z * rows["se"]
-            ax.hlines(rows.index, rows["effect"] - reach, rows["effect"] + reach, color=colour, linewidth=1.4)
-            ax.plot(rows["effect"], rows.index, "o", color=colour, markerfacecolor=fill, markersize=6, label=label)
-    ax.axvline(0, color=INK, linewidth=0.8)
-    for first in np.flatnonzero(table["signal"].diff().fillna(0)):
-        ax.axhline(first - 0.5, color="#e0e0e0", linewidth=0.8, zorder=0)
-    beside: dict[str, Any] = {"fontsize": canvas.font - 1, "va": "center", "transform": ax.get_yaxis_transform()}
-    for place, qvalue in enumerate(table["qvalue"]):
-        ax.text(1.02, place, f"q = {qvalue:.2g}" if qvalue >= 0.001 else f"q = {qvalue:.0e}", **beside)
-    canvas.name_rows(labels, bold=np.flatnonzero(table["firm"]).tolist())
-    n_hidden = len(passing) - len(shown)
-    canvas.legend_below(3 if table["signal"].all() else 2, f"Not shown: {count(n_hidden, 'gene')}" * bool(n_hidden))
-    canvas.describe(title + "\nno other gene passes the test" * passing.empty, "Effect (sd per sd), with 95% interval")
+    labels = [_label_of(test, symbols) for test in shown.to_dict("records")]
+    canvas = placement.canvas(4 + room_for(labels), 1.6 + 1.2 * ROW * max(len(shown), 3))
+    _draw_tests(canvas, shown)
+    canvas.name_rows(labels, bold=np.flatnonzero(shown["firm"]).tolist())
+
+    n_hidden = len(passing) - len(strongest)
+    note = f"Not shown: {count(n_hidden, 'gene')}" if n_hidden else ""
+    canvas.legend_below(3 if shown["in_signal"].all() else 2, note)
+    canvas.describe(title, "Effect (sd per sd), with 95% interval")
     return canvas.finish()
+
+
+def _strongest_by_signal(passing: pd.DataFrame, n_genes: int) -> pd.DataFrame:
+    """Keep the leads and then the best other genes, ordered by signal, with the genes in no signal last."""
+    strongest = passing.sort_values(["lead", "pvalue"], ascending=[False, True]).head(n_genes)
+    return strongest.sort_values("signal", key=lambda signal: signal.replace(0, np.inf), kind="stable")
+
+
+def _label_of(test: dict[Any, Any], symbols: pd.Series) -> str:
+    label = symbols.get(test["gene"], test["gene"])
+    if not test["is_gene"]:
+        return f"{label} ({test['modality']})"
+    if test["lead"] and not test["firm"]:
+        label += "?"
+    if test["own_transcript"]:
+        label += " (own)"
+    if test["shared"]:
+        label += f" (leads {test['n_proteins']:,})"
+    return label
+
+
+def _draw_tests(canvas: Canvas, tests: pd.DataFrame) -> None:
+    """Draw each test's effect, interval and q-value, with a line between one signal and the next."""
+    ax = canvas.ax
+
+    def draw(is_chosen: pd.Series, label: str, colour: str, fill: str | None = None) -> None:
+        rows = tests[is_chosen]
+        if rows.empty:
+            return
+        reach = INTERVAL_Z * rows["se"]
+        ax.hlines(rows.index, rows["effect"] - reach, rows["effect"] + reach, color=colour, linewidth=1.4)
+        ax.plot(rows["effect"], rows.index, "o", color=colour, mfc=fill or colour, markersize=6, label=label)
+
+    in_no_signal = tests["is_gene"] & ~tests["in_signal"]
+    draw(in_no_signal & tests["own_transcript"], "Own transcript", ORANGE)
+    draw(~tests["is_gene"], "Own, in another layer", SKY)
+    draw(tests["firm"], "Lead of a signal", BLUE)
+    draw(tests["lead"] & ~tests["firm"], "Tentative lead", INK, fill=GREY)
+    draw(tests["in_signal"] & ~tests["lead"], "Stand-in", BLUE, fill="white")
+    draw(in_no_signal & ~tests["own_transcript"], f"Other, q ≤ {FALSE_DISCOVERY_RATE}", GREY)
+
+    ax.axvline(0, color=INK, linewidth=0.8)
+    starts_signal = tests["signal"].diff().fillna(0) != 0
+    for place in np.flatnonzero(starts_signal):
+        ax.axhline(place - 0.5, color="#e0e0e0", linewidth=0.8, zorder=0)
+    for row, qvalue in enumerate(tests["qvalue"]):
+        canvas.beside_row(row, f"q = {qvalue:.2g}" if qvalue >= 0.001 else f"q = {qvalue:.0e}")
 
 
 def lead_gene(
@@ -122,41 +162,46 @@ def lead_gene(
     key, figsize, ax, show
         See :mod:`fscre.pl`.
     """
-    leads = _tests_of(data, protein, key).query("lead and signal == 1")
+    placement = Placement(figsize, ax, show)
+    tests = _tests_of(data, protein, key)
     if protein in unspecific_names(data, key):
-        return _no_specific_genes(protein, Canvas(ax, show, figsize or (4, 2)))
-    table, name = get._adjusted_lead(data, protein, key=key), shortened(protein)
-    if table.empty:
-        return Canvas(ax, show, figsize or (4, 2)).finish_empty(name, "No gene leads a signal.")
-    gene, colours = table["gene"].iloc[0], sample_colours(data, table["sample"], color)
-    gene = shortened(gene_labels(data, key).get(gene, gene))
-    canvas = Canvas(ax, show, figsize or (3.6 + room_for_key(colours), 3.6))
-    x, y = table["gene_value"], table["protein_value"]
+        return _no_specific_genes(placement, protein)
+    name = shortened(protein)
+    samples = get._adjusted_lead(data, protein, key=key)
+    if samples.empty:
+        return placement.empty(name, "No gene leads a signal.")
+
+    colours = sample_colours(data, samples["sample"], color)
+    canvas = placement.canvas(3.6 + room_for_key(colours), 3.6)
+    x, y = samples["gene_value"], samples["protein_value"]
     scatter_samples(canvas, x, y, colours)
+    line = np.polyfit(x, y, deg=1)
     ends = np.array([x.min(), x.max()])
-    canvas.ax.plot(ends, np.polyval(np.polyfit(x, y, 1), ends), color=INK, linewidth=1)
-    lead = leads.iloc[0]
-    title = f"{name} and its {'tentative ' * (not lead['firm'])}lead gene{group_note(key)}"
-    title += f"\n{gene} leads {count(lead['n_proteins'], 'protein')}" if lead["shared"] else ""
+    canvas.ax.plot(ends, np.polyval(line, ends), color=INK, linewidth=1)
+
+    lead = tests.query("lead and signal == 1").iloc[0]
+    gene = shortened(gene_labels(data, key).get(lead["gene"], lead["gene"]))
+    role = "lead gene" if lead["firm"] else "tentative lead gene"
+    title = f"{name} and its {role}{group_note(key)}"
+    if lead["shared"]:
+        title += f"\n{gene} leads {count(lead['n_proteins'], 'protein')}"
     canvas.describe(title, f"{gene} RNA, adjusted", f"{name} protein, adjusted")
     return canvas.finish()
 
 
-def _role(test: dict[Any, Any]) -> str:
-    if not test["is_gene"]:
-        return f" ({test['modality']})"
-    role = "?" * (test["lead"] and not test["firm"]) + " (own)" * test["own_transcript"]
-    return role + f" (leads {test['n_proteins']:,})" * test["shared"]
-
-
-def _no_specific_genes(protein: str, canvas: Canvas) -> Axes | None:
-    return canvas.finish_empty(f"{shortened(protein, 44)}\n{UNSPECIFIC_NOTE}", NO_SPECIFIC_GENES)
+def _no_specific_genes(placement: Placement, protein: str) -> Axes | None:
+    title = f"{shortened(protein, LONGEST_TITLE)}\n{UNSPECIFIC_NOTE}"
+    return placement.empty(title, NO_SPECIFIC_GENES)
 
 
 def _tests_of(data: MuData | AnnData, protein: str, key: str) -> pd.DataFrame:
+    """Return the gene tests of one protein, which must not have been skipped."""
     require_one(protein)
     require_ungrouped(data, key, Associations)
-    table, tested = get.associations(data, protein, key=key), load_step(data, key, Associations).proteins
-    if (status := tested.loc[tested["protein"] == protein, "status"].iloc[0]) != "ok":
-        raise InputError(f"{protein!r} was skipped, so it has no result to plot: {status}.")
-    return table
+    tests = get.associations(data, protein, key=key)
+
+    proteins = load_step(data, key, Associations).proteins
+    status = proteins.loc[proteins["protein"] == protein, "status"].iloc[0]
+    if status != "ok":
+        raise skipped_error(protein, status)
+    return tests

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import numpy as np
+import pandas as pd
 
 from fscre import get
 from fscre.core.settings import DEFAULT_KEY, FALSE_DISCOVERY_RATE
 from fscre.findings.attenuation import Attenuation
-from fscre.pl._canvas import GREY, INK, LITERAL, VERMILION, Canvas, Size, shortened
+from fscre.pl._canvas import GREY, INK, LITERAL, VERMILION, Canvas, Placement, Size, shortened
 from fscre.results.storage import load_step
 
 if TYPE_CHECKING:
@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from mudata import MuData
 
-_MANY = 500  # points, from which on they are small
+_TITLE = "Copy number's effect on RNA and protein"
+_MOST_LARGE_DOTS = 500
+_JOINING_LINE = {"arrowstyle": "-", "color": INK, "linewidth": 0.4, "shrinkB": 1, "relpos": (0, 0.5)}
 
 
 def attenuation(
@@ -40,40 +42,54 @@ def attenuation(
     key, figsize, ax, show
         See :mod:`fscre.pl`.
     """
-    load_step(data, key, Attenuation)  # results by group are drawn one at a time, and this says how
-    table, title = get.attenuation(data, key=key), "Copy number's effect on RNA and protein"
-    canvas = Canvas(ax, show, figsize or (4.4, 4.6))
-    if not len(table):
-        return canvas.finish_empty(title, "No protein has both its gene's copy number and its RNA.")
-    ax, passes = canvas.ax, table["qvalue"] <= FALSE_DISCOVERY_RATE
-    style: dict[str, Any] = {
-        "s": 4 if len(table) > _MANY else 16,
-        "alpha": 0.6,
-        "linewidths": 0,
-        "rasterized": len(table) > _MANY,
-    }
-    looks = ((~passes, GREY, "Other"), (passes, VERMILION, f"Attenuated at q ≤ {FALSE_DISCOVERY_RATE:g}"))
-    for rows, colour, label in looks:
-        x, y = table.loc[rows, ["rna_effect", "protein_effect"]].to_numpy().T
-        ax.scatter(x, y, color=colour, label=f"{label} ({len(x):,})", **style)
-    low = min(table[["rna_effect", "protein_effect"]].to_numpy().min(), 0) - 0.05
-    ax.axline((0, 0), slope=1, color=INK, linewidth=0.8)
-    # The most attenuated lie close together, so their names stand in a column beside them.
-    named = table[passes].nsmallest(n_labels, "pvalue").sort_values("protein_effect")
-    for height, row in zip(low + (1 - low) * (0.04 + 0.06 * np.arange(len(named))), named.itertuples(), strict=True):
-        line = {"arrowstyle": "-", "color": INK, "linewidth": 0.4, "shrinkB": 1, "relpos": (0, 0.5)}
-        point = row.rna_effect, row.protein_effect
-        ax.annotate(
-            shortened(row.protein, 12),
-            point,
-            (0.95, height),
-            arrowprops=line,
+    load_step(data, key, Attenuation)  # results by group are drawn one at a time, and its error says how
+    table = get.attenuation(data, key=key)
+    canvas = Placement(figsize, ax, show).canvas(4.4, 4.6)
+    if table.empty:
+        return canvas.finish_empty(_TITLE, "No protein has both its gene's copy number and its RNA.")
+
+    passes = table["qvalue"] <= FALSE_DISCOVERY_RATE
+    is_crowded = len(table) > _MOST_LARGE_DOTS
+    _draw_proteins(canvas, table[~passes], "Other", GREY, is_crowded=is_crowded)
+    label = f"Attenuated at q ≤ {FALSE_DISCOVERY_RATE:g}"
+    _draw_proteins(canvas, table[passes], label, VERMILION, is_crowded=is_crowded)
+    canvas.ax.axline((0, 0), slope=1, color=INK, linewidth=0.8)
+
+    effects = table[["rna_effect", "protein_effect"]].to_numpy()
+    low = min(effects.min(), 0) - 0.05
+    _name_in_a_column(canvas, table[passes].nsmallest(n_labels, "pvalue"), low)
+
+    # The names take the room beyond 1, where no correlation can be.
+    canvas.square((low, 1.2), (low, 1))
+    canvas.ax.set_xticks([tick for tick in canvas.ax.get_xticks() if low <= tick <= 1 + 1e-9])
+    canvas.legend_below(2)
+    canvas.describe(_TITLE, "Correlation of copy number with RNA", "Correlation of copy number with protein")
+    return canvas.finish()
+
+
+def _draw_proteins(canvas: Canvas, proteins: pd.DataFrame, label: str, colour: str, *, is_crowded: bool) -> None:
+    canvas.ax.scatter(
+        proteins["rna_effect"],
+        proteins["protein_effect"],
+        s=4 if is_crowded else 16,
+        color=colour,
+        alpha=0.6,
+        linewidths=0,
+        rasterized=is_crowded,
+        label=f"{label} ({len(proteins):,})",
+    )
+
+
+def _name_in_a_column(canvas: Canvas, proteins: pd.DataFrame, low: float) -> None:
+    """Stack the names at the lower right, since the most attenuated proteins lie close together."""
+    for place, row in enumerate(proteins.sort_values("protein_effect").to_dict("records")):
+        share_of_height = 0.04 + 0.06 * place
+        canvas.ax.annotate(
+            shortened(row["protein"], 12),
+            xy=(row["rna_effect"], row["protein_effect"]),
+            xytext=(0.95, low + (1 - low) * share_of_height),
+            arrowprops=_JOINING_LINE,
             va="center",
             fontsize=canvas.font,
             **LITERAL,
         )
-    canvas.square((low, 1.2), (low, 1))
-    ax.set_xticks([it for it in ax.get_xticks() if low <= it <= 1 + 1e-9])
-    canvas.legend_below(2)
-    canvas.describe(title, "Correlation of copy number with RNA", "Correlation of copy number with protein")
-    return canvas.finish()

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from fscre import get
 from fscre.core.checks import require_count
 from fscre.core.settings import DEFAULT_KEY, FALSE_DISCOVERY_RATE
-from fscre.pl._canvas import BLUE, INK, LITERAL, VERMILION, Canvas, Size, shortened
-from fscre.pl._fitting import Room, size_of
+from fscre.pl._canvas import BLANK, BLUE, INK, LITERAL, VERMILION, Canvas, Placement, Size, shortened
+from fscre.pl._fitting import size_of
 from fscre.pl._proteins import group_note, require_ungrouped
 from fscre.pl.vocabulary import SCORE_LABELS, class_label
 from fscre.stability.protein_classes import ProteinClasses
@@ -18,8 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from mudata import MuData
 
-_PALE = "#cccccc"
-_PITCH = 0.22  # inches that a name and its bar need
+_ROW_HEIGHT = 0.22  # the inches that a name and its bar need
+_LEAST_ROWS = 3
 
 
 def protein_enrichment(
@@ -46,31 +48,49 @@ def protein_enrichment(
     """
     require_count("n_terms", n_terms, 1)
     require_ungrouped(data, key, ProteinClasses)
-    table, title = get.protein_enrichment(data, key=key).head(n_terms), "Classes of proteins" + group_note(key)
-    if table.empty:
-        return Canvas(ax, show, figsize or (4, 2)).finish_empty(title, "No set has enough studied proteins for a test.")
-    canvas = Canvas(ax, show, figsize or (5, 1.4 + 0.34 * max(len(table), 3)))
-    ax, score = canvas.ax, table["score"].iloc[0]
-    table = table.head(max(int((Room.of(ax).height - 1) / _PITCH), 3)).sort_values("effect", ignore_index=True)
-    passes = table["qvalue"] <= FALSE_DISCOVERY_RATE
-    for chosen, colour, label in (
-        (passes & (table["effect"] < 0), BLUE, "Lower"),
-        (passes & (table["effect"] >= 0), VERMILION, "Higher"),
-        (~passes, _PALE, f"q > {FALSE_DISCOVERY_RATE}"),
-    ):
-        if chosen.any():
-            ax.barh(table.index[chosen] + 0.2, table["effect"][chosen], height=0.36, color=colour, label=label)
-    ax.vlines([0] * len(table), table.index - 0.02, table.index + 0.42, color=INK, linewidth=0.8)
-    ax.set(ylim=(len(table) - 0.4, -0.6), yticks=[])
-    ax.spines["left"].set_visible(False)
+    placement = Placement(figsize, ax, show)
+    title = "Classes of proteins" + group_note(key)
+    sets = get.protein_enrichment(data, key=key).head(n_terms)
+    if sets.empty:
+        return placement.empty(title, "No set has enough studied proteins for a test.")
+
+    canvas = placement.canvas(5, 1.4 + 0.34 * max(len(sets), _LEAST_ROWS))
+    n_fitting = max(int((canvas.room.height - 1) / _ROW_HEIGHT), _LEAST_ROWS)
+    sets = sets.head(n_fitting).sort_values("effect", ignore_index=True)
+    _draw_bars(canvas.ax, sets)
+
+    score = sets["score"].iloc[0]
     canvas.legend_below(3)
     canvas.describe(title, f"Mean {SCORE_LABELS.get(score, score)}, less that of other proteins")
     canvas.fit()
-    # Above the bars, a name has the plot's whole width. Those of pathways are too long to stand beside them.
-    for place, (term, size) in enumerate(zip(table["term"], table["set_size"], strict=True)):
-        text = ax.text(0, place - 0.1, "", fontsize=canvas.font - 1, transform=ax.get_yaxis_transform(), **LITERAL)
-        for letters in range(100, 10, -4):
-            text.set_text(f"{shortened(class_label(term), letters)} ({size:,})")
-            if size_of(text)[0] <= size_of(ax)[0]:
-                break
+    _name_above_bars(canvas, sets)
     return canvas.finish()
+
+
+def _draw_bars(ax: Axes, sets: pd.DataFrame) -> None:
+    """Draw a bar in the lower half of each row."""
+    passes = sets["qvalue"] <= FALSE_DISCOVERY_RATE
+    kinds = (
+        (sets[passes & (sets["effect"] < 0)], BLUE, "Lower"),
+        (sets[passes & (sets["effect"] >= 0)], VERMILION, "Higher"),
+        (sets[~passes], BLANK, f"q > {FALSE_DISCOVERY_RATE}"),
+    )
+    for rows, colour, label in kinds:
+        if len(rows):
+            ax.barh(rows.index + 0.2, rows["effect"], height=0.36, color=colour, label=label)
+
+    ax.vlines([0] * len(sets), sets.index - 0.02, sets.index + 0.42, color=INK, linewidth=0.8)
+    ax.set(ylim=(len(sets) - 0.4, -0.6), yticks=[])
+    ax.spines["left"].set_visible(False)
+
+
+def _name_above_bars(canvas: Canvas, sets: pd.DataFrame) -> None:
+    """Give each name the plot's whole width, since those of pathways are too long to stand beside their bars."""
+    ax = canvas.ax
+    for place, row in enumerate(sets.to_dict("records")):
+        text = ax.text(0, place - 0.1, "", fontsize=canvas.font - 1, transform=ax.get_yaxis_transform(), **LITERAL)
+        for n_letters in range(100, 10, -4):
+            name = shortened(class_label(row["term"]), n_letters)
+            text.set_text(f"{name} ({row['set_size']:,})")
+            if size_of(text).width <= size_of(ax).width:
+                break

@@ -5,17 +5,21 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from fscre.core.errors import InputError
 from fscre.core.settings import DEFAULT_KEY
-from fscre.pl._canvas import INK, ROW, Canvas, Size, room_for
-from fscre.pl._proteins import Proteins, few_proteins, study_note
-from fscre.pl.vocabulary import PART_LOOKS, parts_of, verdict_label
+from fscre.pl._canvas import INK, ROW, Placement, Size, room_for
+from fscre.pl._proteins import Proteins, few_proteins
+from fscre.pl.vocabulary import PART_LOOKS, Look, parts_of
+from fscre.stability.verdicts import verdict_label
 
 if TYPE_CHECKING:
     from anndata import AnnData
     from matplotlib.axes import Axes
     from mudata import MuData
+
+_SIZEABLE_R2 = 0.5  # the axis reaches at least this far, so that little looks little
 
 
 def explained(
@@ -44,27 +48,39 @@ def explained(
     key, figsize, ax, show
         See :mod:`fscre.pl`.
     """
-    summary, left_out = few_proteins(data, proteins, n_proteins, key, findings=False)
+    placement = Placement(figsize, ax, show)
+    summary, note = few_proteins(data, proteins, n_proteins, key, findings=False)
     if not set(PART_LOOKS) <= set(summary):
         raise InputError(
             f"uns[{key!r}] was stored by an earlier fscre, which did not tell the parts apart. "
             "Run fscre.tl.stability again to get them."
         )
-    title = "What explains each protein" + left_out + study_note(data, key)
-    if not (parts := parts_of(summary)):
-        return Canvas(ax, show, figsize or (4, 2)).finish_empty(title, "No protein has a held-out R².")
-    canvas = Canvas(ax, show, figsize or (4.8 + room_for(summary.index), 1.7 + 1.15 * ROW * len(summary)))
-    ax, (right, left) = canvas.ax, np.zeros((2, len(summary)))
-    for part, look in parts.items():
-        added = summary[part].fillna(0).to_numpy()
-        start = np.where(added >= 0, right, left)
-        ax.barh(range(len(summary)), added, left=start, height=0.74, color=look.colour, label=look.label)
-        right, left = right + added.clip(min=0), left + added.clip(max=0)
-    ax.axvline(0, color=INK, linewidth=0.8)
-    ax.set_xlim(min(left.min(), 0) - 0.02, max(right.max(), 0.5) + 0.02)
-    for place, verdict in enumerate(summary["explained_by"].map(verdict_label)):
-        ax.text(1.02, place, verdict, va="center", fontsize=canvas.font, transform=ax.get_yaxis_transform())
+    title = "What explains each protein" + note
+    parts = parts_of(summary)
+    if not parts:
+        return placement.empty(title, "No protein has a held-out R².")
+
+    canvas = placement.canvas(4.8 + room_for(summary.index), 1.7 + 1.15 * ROW * len(summary))
+    _stack_parts(canvas.ax, summary, parts)
+    for place, verdict in enumerate(summary["explained_by"]):
+        canvas.beside_row(place, verdict_label(verdict), fontsize=canvas.font)
+
     canvas.name_rows(summary.index)
     canvas.legend_below(2)
     canvas.describe(title, "Held-out R² added")
     return canvas.finish()
+
+
+def _stack_parts(ax: Axes, summary: pd.DataFrame, parts: dict[str, Look]) -> None:
+    """Stack each protein's gains to the right of 0, and its losses to the left."""
+    gains = np.zeros(len(summary))
+    losses = np.zeros(len(summary))
+    for part, look in parts.items():
+        added = summary[part].fillna(0).to_numpy()
+        start = np.where(added >= 0, gains, losses)
+        ax.barh(range(len(summary)), added, left=start, height=0.74, color=look.colour, label=look.label)
+        gains += added.clip(min=0)
+        losses += added.clip(max=0)
+
+    ax.axvline(0, color=INK, linewidth=0.8)
+    ax.set_xlim(losses.min() - 0.02, max(gains.max(), _SIZEABLE_R2) + 0.02)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -10,8 +10,8 @@ from fscre import get
 from fscre.core.checks import require_choice, require_count
 from fscre.core.errors import InputError
 from fscre.core.settings import DEFAULT_KEY
-from fscre.pl._canvas import DIVERGING, INK, ROW, Canvas, Size, most_names, room_for, shortened
-from fscre.pl._proteins import Proteins, is_finding
+from fscre.pl._canvas import BLANK, DIVERGING, INK, ROW, Placement, Size, room_for, shortened
+from fscre.pl._proteins import Proteins, is_finding, names_of
 from fscre.pl.vocabulary import SCORE_LABELS, main_score
 from fscre.results.storage import group_keys
 from fscre.stability.study import Stability
@@ -56,32 +56,55 @@ def groups(
     from matplotlib import colormaps
 
     require_count("n_proteins", n_proteins, 1)
-    if not (columns := pd.Index(list(group_keys(data, key, Stability)))).size:
+    placement = Placement(figsize, ax, show)
+    columns = pd.Index(list(group_keys(data, key, Stability)))
+    if columns.empty:
         raise InputError(f"uns[{key!r}] holds no study by groups. Run fscre.tl.stability with by= first.")
-    named = None if proteins is None else [proteins] if isinstance(proteins, str) else list(dict.fromkeys(proteins))
-    table = get.summary(data, named, key=key)
-    score = score or main_score(table)
-    require_choice("score", score, tuple(name for name in SCORE_LABELS if name in table))
-    matrix = table.pivot(index="protein", columns="group", values=score).reindex(columns=columns)
-    best = matrix.max(axis=1).sort_values(ascending=False, kind="stable").index
-    rows = best[: min(n_proteins, most_names(ax, figsize, best)[1])] if named is None else pd.Index(named)
 
-    size = (1.8 + room_for(rows) + 0.3 * max(len(columns), 5), 1.2 + room_for(columns) + ROW * max(len(rows), 6))
-    canvas, shades = Canvas(ax, show, figsize or size), colormaps[DIVERGING].with_extremes(bad="#cccccc")
+    named = None if proteins is None else names_of(proteins)
+    summary = get.summary(data, named, key=key)
+    score = score or main_score(summary)
+    require_choice("score", score, tuple(name for name in SCORE_LABELS if name in summary))
+    scores = summary.pivot(index="protein", columns="group", values=score).reindex(columns=columns)
+
+    if named is None:
+        best_first = scores.max(axis=1).sort_values(ascending=False, kind="stable").index
+        rows = best_first[: min(n_proteins, placement.capacity(best_first).n_rows)]
+    else:
+        rows = pd.Index(named)
+
+    canvas = placement.canvas(
+        width=1.8 + room_for(rows) + 0.3 * max(len(columns), 5),
+        height=1.2 + room_for(columns) + ROW * max(len(rows), 6),
+    )
+    shades = colormaps[DIVERGING].with_extremes(bad=BLANK)
     label = SCORE_LABELS[score].replace("held-out", "Held-out")
-    canvas.heatmap(matrix.loc[rows].to_numpy(), label, cmap=shades, vmin=-1, vmax=1)
-    table, notes = table[table["protein"].isin(rows)], []
-    for chosen, marker, fill, note in (
-        (is_finding(table), "o", "white", "dot: predicted"),
-        (table["explained_by"] == UNSPECIFIC, "x", INK, "cross: unspecific"),
-    ):
-        if chosen.any():
-            x, y = columns.get_indexer(table["group"][chosen]), rows.get_indexer(table["protein"][chosen])
-            canvas.ax.scatter(x, y, 12, fill, marker=marker, linewidths=0.7, edgecolors=None if fill == INK else INK)
-            notes.append(note)
+    canvas.heatmap(scores.loc[rows].to_numpy(), label, cmap=shades, vmin=-1, vmax=1)
+    explanation = _mark_verdicts(canvas.ax, summary, rows, columns)
     canvas.name_rows(rows)
     canvas.name_columns(columns)
-    left_out = f"\nthe best {len(rows)} of {len(best):,} proteins" * (len(rows) < len(best))
-    by = shortened(get.settings(data, key=key)["stability"]["by"])
-    canvas.describe(f"Accuracy by {by}{left_out}", "; ".join(notes).capitalize())
+
+    by = get.settings(data, key=key)["stability"]["by"]
+    title = f"Accuracy by {shortened(by)}"
+    if len(rows) < len(scores):
+        title += f"\nthe best {len(rows)} of {len(scores):,} proteins"
+    canvas.describe(title, explanation)
     return canvas.finish()
+
+
+def _mark_verdicts(ax: Axes, summary: pd.DataFrame, proteins: pd.Index, groups: pd.Index) -> str:
+    """Mark the predicted and the unspecific proteins on the map, and return the words that explain the marks."""
+    summary = summary[summary["protein"].isin(proteins)]
+    explanations = []
+
+    def mark(rows: pd.DataFrame, explanation: str, **style: Any) -> None:
+        if rows.empty:
+            return
+        x = groups.get_indexer(rows["group"])
+        y = proteins.get_indexer(rows["protein"])
+        ax.scatter(x, y, s=12, linewidths=0.7, **style)
+        explanations.append(explanation)
+
+    mark(summary[is_finding(summary)], "dot: predicted", marker="o", c="white", edgecolors=INK)
+    mark(summary[summary["explained_by"] == UNSPECIFIC], "cross: unspecific", marker="x", c=INK)
+    return "; ".join(explanations).capitalize()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,9 @@ from fscre.core.checks import require_count
 from fscre.core.notes import count
 from fscre.core.settings import DEFAULT_KEY
 from fscre.findings.gene_tests.tester import Associations
-from fscre.pl._canvas import BLUE, GREY, INK, LITERAL, ROW, VERMILION, Canvas, Size, most_names, room_for, shortened
+from fscre.pl._canvas import BLUE, GREY, INK, LITERAL, ROW, VERMILION, Canvas, Placement, Size, room_for, shortened
 from fscre.pl._proteins import Proteins, group_note, require_ungrouped
-from fscre.pl.vocabulary import gene_labels, unspecific_names
+from fscre.pl.vocabulary import Look, gene_labels, unspecific_names
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 _MOST_PER_SHARED = 4  # proteins, so that one gene cannot fill the plot
 _GENES_AT = 0.45  # of the Axes' width; their names take the rest
+_LEAD = Look("Lead", BLUE, "o")
+_SHARED_LEAD = Look("Shared lead", VERMILION, "D")
 
 
 def network(
@@ -56,67 +58,102 @@ def network(
     """
     require_count("n_proteins", n_proteins, 1)
     require_ungrouped(data, key, Associations)
+    placement = Placement(figsize, ax, show)
+    title = "Lead genes" if tentative else "Firm lead genes"
+    title += group_note(key)
+
     leads = get.associations(data, proteins, key=key).query("lead" if tentative else "firm")
-    leads = leads[~leads["protein"].isin(unspecific_names(data, key))].sort_values("pvalue", kind="stable")
-    title = ("Lead genes" if tentative else "Firm lead genes") + group_note(key)
+    leads = leads[~leads["protein"].isin(unspecific_names(data, key))]
     if leads.empty:
-        return Canvas(ax, show, figsize or (4, 2)).finish_empty(
-            title, f"No protein has a {'firm ' * (not tentative)}lead."
-        )
-    links = leads
+        return placement.empty(title, "No protein has a lead." if tentative else "No protein has a firm lead.")
+
+    links = leads.sort_values("pvalue", kind="stable")
     if proteins is None:
-        links = leads[~leads["shared"] | (leads.groupby("gene").cumcount() < _MOST_PER_SHARED)]
-    links = _strongest(links, min(n_proteins, most_names(ax, figsize, leads["protein"])[1]))
+        place_within_gene = links.groupby("gene").cumcount()
+        links = links[~links["shared"] | (place_within_gene < _MOST_PER_SHARED)]
+    n_rows = min(n_proteins, placement.capacity(leads["protein"]).n_rows)
+    links = _strongest(links, n_rows)
     rows, genes = _untangled(links)
 
-    canvas = Canvas(ax, show, figsize or (3.4 + room_for(rows), 1.4 + ROW * max(len(rows), len(genes), 4)))
-    ax = canvas.ax
-    heights = pd.Series((np.arange(len(genes)) + 0.5) * len(rows) / len(genes) - 0.5, genes)
-    for link in links.to_dict("records"):
-        colour = GREY if not link["firm"] else VERMILION if link["shared"] else BLUE
-        ends = rows.get_loc(link["protein"]), heights[link["gene"]]
-        ax.plot((0, _GENES_AT), ends, "-" if link["effect"] > 0 else "--", color=colour, linewidth=1)
-    ax.scatter(np.zeros(len(rows)), range(len(rows)), s=10, color=INK, zorder=3)
-    _draw_genes(canvas, links.drop_duplicates("gene").set_index("gene").assign(y=heights), gene_labels(data, key))
-    for applies, style, colour, label in (
-        (links["effect"] < 0, "--", INK, "Negative"),
-        (~links["firm"], "-", GREY, "Tentative"),
-    ):
-        if applies.any():
-            ax.plot([], [], style, color=colour, linewidth=1, label=label)
+    # The genes are spread evenly over the height that the proteins take.
+    gene_heights = (np.arange(len(genes)) + 0.5) * len(rows) / len(genes) - 0.5
+    links = links.assign(
+        protein_height=rows.get_indexer(links["protein"]),
+        gene_height=gene_heights[genes.get_indexer(links["gene"])],
+    )
+
+    canvas = placement.canvas(3.4 + room_for(rows), 1.4 + ROW * max(len(rows), len(genes), 4))
+    _draw_links(canvas.ax, links)
+    canvas.ax.scatter(np.zeros(len(rows)), range(len(rows)), s=10, color=INK, zorder=3)
+    _draw_genes(canvas, links.drop_duplicates("gene"), gene_labels(data, key))
+    _explain_links(canvas.ax, links)
     canvas.name_rows(rows)
-    ax.set(xlim=(-0.02, 1), xticks=[])
-    ax.spines[:].set_visible(False)
+    canvas.ax.set(xlim=(-0.02, 1), xticks=[])
+    canvas.ax.spines[:].set_visible(False)
+
     n_hidden = len(leads) - len(links)
-    canvas.legend_below(4, f"Not shown: {count(n_hidden, 'weaker link')}" * bool(n_hidden), below=-0.4)
+    note = f"Not shown: {count(n_hidden, 'weaker link')}" if n_hidden else ""
+    canvas.legend_below(4, note, lower_by=-0.4)
     canvas.describe(title)
     return canvas.finish()
 
 
-def _strongest(links: pd.DataFrame, most: int) -> pd.DataFrame:
-    for column in ("protein", "gene"):
-        links = links[links[column].isin(links[column].unique()[:most])]
+def _strongest(links: pd.DataFrame, n_rows: int) -> pd.DataFrame:
+    """Keep the links of the first `n_rows` proteins, and among those the links of the first `n_rows` genes."""
+    for side in ("protein", "gene"):
+        first = links[side].unique()[:n_rows]
+        links = links[links[side].isin(first)]
     return links
 
 
 def _untangled(links: pd.DataFrame) -> tuple[pd.Index, pd.Index]:
-    """The proteins and the genes, in the order of a walk along the links, so that few lines cross."""
-    of_gene, of_protein = (links.groupby(a)[b].agg(list) for a, b in (("gene", "protein"), ("protein", "gene")))
-    proteins: dict[str, None] = {}
-    genes: dict[str, None] = {}
+    """Return the proteins and the genes in the order of a walk along the links, so that few lines cross."""
+    proteins_of = links.groupby("gene")["protein"].agg(list)
+    genes_of = links.groupby("protein")["gene"].agg(list)
+
+    proteins: list[str] = []
+    genes: list[str] = []
     waiting = list(links["gene"])
     while waiting:
-        if (gene := waiting.pop(0)) not in genes:
-            genes[gene] = None
-            proteins |= dict.fromkeys(of_gene[gene])
-            waiting = [it for protein in of_gene[gene] for it in of_protein[protein]] + waiting
-    return pd.Index(list(proteins)), pd.Index(list(genes))
+        gene = waiting.pop(0)
+        if gene in genes:
+            continue
+        genes.append(gene)
+        proteins += proteins_of[gene]
+        neighbours = [other for protein in proteins_of[gene] for other in genes_of[protein]]
+        waiting = neighbours + waiting
+    return pd.Index(proteins).unique(), pd.Index(genes)
 
 
-def _draw_genes(canvas: Canvas, genes: pd.DataFrame, labels: pd.Series) -> None:
-    for is_shared, label, colour, marker in ((False, "Lead", BLUE, "o"), (True, "Shared lead", VERMILION, "D")):
-        if len(chosen := genes[genes["shared"] == is_shared]):
-            canvas.ax.scatter([_GENES_AT] * len(chosen), chosen["y"], 18, colour, marker=marker, label=label, zorder=3)
-    for gene, row in genes.iterrows():
-        name = shortened(labels.get(gene, gene), 15) + (f" (leads {row['n_proteins']:,})" if row["shared"] else "")
-        canvas.ax.text(_GENES_AT + 0.03, row["y"], name, va="center", fontsize=canvas.font, style="italic", **LITERAL)
+def _draw_links(ax: Axes, links: pd.DataFrame) -> None:
+    for link in links.to_dict("records"):
+        heights = link["protein_height"], link["gene_height"]
+        dashes = "-" if link["effect"] > 0 else "--"
+        ax.plot((0, _GENES_AT), heights, dashes, color=_colour_of(link), linewidth=1)
+
+
+def _colour_of(link: dict[Any, Any]) -> str:
+    if not link["firm"]:
+        return GREY
+    return _SHARED_LEAD.colour if link["shared"] else _LEAD.colour
+
+
+def _explain_links(ax: Axes, links: pd.DataFrame) -> None:
+    if (links["effect"] < 0).any():
+        ax.plot([], [], "--", color=INK, linewidth=1, label="Negative")
+    if not links["firm"].all():
+        ax.plot([], [], "-", color=GREY, linewidth=1, label="Tentative")
+
+
+def _draw_genes(canvas: Canvas, genes: pd.DataFrame, symbols: pd.Series) -> None:
+    ax = canvas.ax
+    for look, rows in ((_LEAD, genes[~genes["shared"]]), (_SHARED_LEAD, genes[genes["shared"]])):
+        if len(rows):
+            x = [_GENES_AT] * len(rows)
+            ax.scatter(x, rows["gene_height"], s=18, c=look.colour, marker=look.marker, label=look.label, zorder=3)
+
+    for row in genes.to_dict("records"):
+        name = shortened(symbols.get(row["gene"], row["gene"]), 15)
+        if row["shared"]:
+            name += f" (leads {row['n_proteins']:,})"
+        ax.text(_GENES_AT + 0.03, row["gene_height"], name, va="center", size=canvas.font, style="italic", **LITERAL)

@@ -11,15 +11,18 @@ from fscre import get
 from fscre.core.checks import require_count
 from fscre.core.settings import DEFAULT_KEY, FALSE_DISCOVERY_RATE
 from fscre.findings.outliers import LISTED_Z, Outliers, sample_table
-from fscre.pl._canvas import BLUE, GREY, ORANGE, VERMILION, Canvas, Size, shortened
-from fscre.pl._labels import name_points
-from fscre.pl._proteins import require_one
+from fscre.pl._canvas import BLUE, GREY, ORANGE, VERMILION, Canvas, Placement, Size, shortened
+from fscre.pl._proteins import LONGEST_TITLE, require_one
+from fscre.pl._scatter import crowding_of, name_points
+from fscre.pl.vocabulary import Look
 from fscre.results.storage import load_step
 
 if TYPE_CHECKING:
     from anndata import AnnData
     from matplotlib.axes import Axes
     from mudata import MuData
+
+_PASSING = Look(f"q ≤ {FALSE_DISCOVERY_RATE}", VERMILION, "D")
 
 
 def outliers(
@@ -50,60 +53,80 @@ def outliers(
     require_count("n_labels", n_labels, 0)
     if protein is not None:
         require_one(protein)
-    listed, found = get.outliers(data, protein, key=key), load_step(data, key, Outliers)
+    placement = Placement(figsize, ax, show)
+    listed = get.outliers(data, protein, key=key)
     listed["passes"] = listed["qvalue"] <= FALSE_DISCOVERY_RATE
-    points = _of_all(found, listed) if protein is None else _of_one(found, listed, protein)
-    title = "Outlying protein values" if protein is None else shortened(protein, 44)
-    if points.empty:
-        reason = "No value is far from what is expected." if protein is None else "It has too few values to judge."
-        return Canvas(ax, show, figsize or (4, 2)).finish_empty(title, reason)
-    canvas = Canvas(ax, show, figsize or (5.2 if protein is None else 4, 4))
-    ax, size = canvas.ax, max(16 / np.sqrt(max(len(points) / 200, 1)), 3)
-    others = ("Other values", BLUE) if protein else (f"Others with |z| ≥ {LISTED_Z:g}", GREY)
-    for chosen, (label, colour), marker in (
-        (~points["passes"], others, "o"),
-        (points["passes"], (f"q ≤ {FALSE_DISCOVERY_RATE}", VERMILION), "D"),
-    ):
-        if len(rows := points[chosen]):
-            ax.scatter(
-                rows["x"], rows["y"], size, colour, marker=marker, linewidths=0, label=f"{label} ({len(rows):,})"
-            )
-    ax.margins(0.08)
+    stored = load_step(data, key, Outliers)
+
     if protein is None:
-        _shade_outlying_samples(canvas, found)
-        canvas.describe(title, "Samples, by their number of outlying proteins", "Distance from expected (z)")
-    else:
-        ax.axline((points["x"].iloc[0],) * 2, slope=1, color=GREY, linewidth=0.8, zorder=0)
-        canvas.describe(title, "Expected from the other samples", "Measured")
-    canvas.legend_below(2)
-    # A protein is named once, at its most extreme value.
-    named = points["name"].where(points["passes"] & ~points["name"].duplicated())
-    name_points(canvas, points[["x", "y"]].set_axis(pd.Index(named)), pd.Index(named.dropna()), n_labels)
-    return canvas.finish()
+        return _of_all_proteins(placement, stored, listed, n_labels)
+    return _of_one_protein(placement, stored, listed, protein, n_labels)
 
 
-def _ordered_samples(found: Outliers) -> pd.DataFrame:
-    return sample_table(found).sort_values("n_outlying_proteins", kind="stable", ignore_index=True)
+def _of_all_proteins(placement: Placement, stored: Outliers, listed: pd.DataFrame, n_labels: int) -> Axes | None:
+    title = "Outlying protein values"
+    if listed.empty:
+        return placement.empty(title, "No value is far from what is expected.")
+
+    samples = sample_table(stored).sort_values("n_outlying_proteins", kind="stable", ignore_index=True)
+    places = pd.Index(samples["sample"]).get_indexer(listed["sample"]) + 1
+    points = listed.assign(x=places, y=listed["z"], name=listed["protein"])
+
+    canvas = placement.canvas(5.2, 4)
+    _draw_values(canvas, points, others=Look(f"Others with |z| ≥ {LISTED_Z:g}", GREY))
+    _shade_outlying_samples(canvas.ax, samples)
+    canvas.describe(title, "Samples, by their number of outlying proteins", "Distance from expected (z)")
+    return _finish(canvas, points, n_labels)
 
 
-def _of_all(found: Outliers, listed: pd.DataFrame) -> pd.DataFrame:
-    places = pd.Index(_ordered_samples(found)["sample"]).get_indexer(listed["sample"]) + 1
-    return listed.assign(x=places, y=listed["z"], name=listed["protein"])
-
-
-def _of_one(found: Outliers, listed: pd.DataFrame, protein: str) -> pd.DataFrame:
-    row = list(found.proteins["protein"]).index(protein)
-    names = found.samples["sample"].to_numpy(object)
-    points = pd.DataFrame({"x": found.expected[row], "y": found.observed[row], "name": names, "z": found.z[row]})
+def _of_one_protein(
+    placement: Placement, stored: Outliers, listed: pd.DataFrame, protein: str, n_labels: int
+) -> Axes | None:
+    title = shortened(protein, LONGEST_TITLE)
+    row = list(stored.proteins["protein"]).index(protein)
+    points = pd.DataFrame(
+        {
+            "x": stored.expected[row],
+            "y": stored.observed[row],
+            "z": stored.z[row],
+            "name": stored.samples["sample"].to_numpy(object),
+        }
+    )
     points["passes"] = points["name"].isin(listed["sample"][listed["passes"]])
-    return points.dropna().sort_values("z", key=abs, ascending=False)
+    points = points.dropna().sort_values("z", key=abs, ascending=False)
+    if points.empty:
+        return placement.empty(title, "It has too few values to judge.")
+
+    canvas = placement.canvas(4, 4)
+    _draw_values(canvas, points, others=Look("Other values", BLUE))
+    on_diagonal = points["x"].iloc[0]
+    canvas.ax.axline((on_diagonal, on_diagonal), slope=1, color=GREY, linewidth=0.8, zorder=0)
+    canvas.describe(title, "Expected from the other samples", "Measured")
+    return _finish(canvas, points, n_labels)
 
 
-def _shade_outlying_samples(canvas: Canvas, found: Outliers) -> None:
-    samples = _ordered_samples(found)
+def _draw_values(canvas: Canvas, points: pd.DataFrame, *, others: Look) -> None:
+    size = max(16 / np.sqrt(crowding_of(len(points), 200)), 3)
+    for look, rows in ((others, points[~points["passes"]]), (_PASSING, points[points["passes"]])):
+        if len(rows):
+            label = f"{look.label} ({len(rows):,})"
+            canvas.ax.scatter(rows["x"], rows["y"], size, look.colour, marker=look.marker, linewidths=0, label=label)
+    canvas.ax.margins(0.08)
+
+
+def _shade_outlying_samples(ax: Axes, samples: pd.DataFrame) -> None:
     places = np.flatnonzero(samples["outlying_proteins"]) + 1
     for place in places:
         label = f"Sample with unusually many ({len(places):,})" if place == places[0] else None
-        canvas.ax.axvspan(place - 0.5, place + 0.5, color=ORANGE, alpha=0.3, linewidth=0, zorder=0, label=label)
-    canvas.ax.axhline(0, color=GREY, linewidth=0.8, zorder=0)
-    canvas.ax.set_xlim(-0.02 * len(samples), 1.02 * len(samples) + 1)
+        ax.axvspan(place - 0.5, place + 0.5, color=ORANGE, alpha=0.3, linewidth=0, zorder=0, label=label)
+    ax.axhline(0, color=GREY, linewidth=0.8, zorder=0)
+    ax.set_xlim(-0.02 * len(samples), 1.02 * len(samples) + 1)
+
+
+def _finish(canvas: Canvas, points: pd.DataFrame, n_labels: int) -> Axes | None:
+    """Add the legend and the names. A name is written once, at its most extreme value."""
+    canvas.legend_below(2)
+    is_named = points["passes"] & ~points["name"].duplicated()
+    names = pd.Index(points["name"].where(is_named))
+    name_points(canvas, points[["x", "y"]].set_axis(names), names.dropna(), n_labels)
+    return canvas.finish()

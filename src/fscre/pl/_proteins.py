@@ -3,117 +3,165 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from fscre import get
+from fscre.core.checks import require_count
 from fscre.core.errors import InputError
 from fscre.core.notes import some
 from fscre.pl._canvas import shortened
-from fscre.published.options import require_count
 from fscre.results.storage import group_keys, has_step, load_settings
 from fscre.stability.study import Stability
 from fscre.stability.verdicts import UNSPECIFIC
 
 Proteins = str | Iterable[str] | None
-_MOST_NAMED = 200
+
+LONGEST_TITLE = 44  # letters of a protein's name
 UNSPECIFIC_NOTE = "unspecific: mostly background binding"
 NO_SPECIFIC_GENES = "Its genes are those of the background, so none is shown."
+NONE_PREDICTED = "No protein is predicted better than chance."
+_MOST_NAMED = 200  # proteins in one plot
+
+
+class Shown(NamedTuple):
+    """The proteins of a plot that names each."""
+
+    summary: pd.DataFrame  # their rows, indexed by protein
+    note: str  # lines for the title, on which proteins and which study these are
 
 
 def require_ungrouped(data: Any, key: str, kind: type) -> None:
-    """Where a step was run `by` groups, the key must name one of them."""
+    """Refuse a key that holds a step's results for several groups, and name the keys of the groups."""
     if has_step(data, key, kind):
         return
-    if keys := list(group_keys(data, str(key).partition("/")[0], kind).values()):
+    parent_key = str(key).partition("/")[0]
+    keys = list(group_keys(data, parent_key, kind).values())
+    if keys:
         raise InputError(
             f"These results are by group, and this plot shows one group. Pass one of these as key: {some(keys, 20)}. "
             "fscre.pl.groups compares them."
         )
 
 
-def studied(data: Any, proteins: Proteins, key: str) -> pd.DataFrame:
-    """Rows of the summary, by protein: the named ones in the order given, or all that have a result, the best first."""
-    require_ungrouped(data, key, Stability)
-    load_settings(data, key, Stability)  # `get.summary` would make do with `tl.fit` alone
-    if proteins is None:
-        summary = get.summary(data, key=key).set_index("protein")
-        return summary[summary["status"] == "ok"].sort_values("pearson", ascending=False, kind="stable")
-    names = [proteins] if isinstance(proteins, str) else list(dict.fromkeys(map(str, proteins)))
-    summary = get.summary(data, names, key=key).set_index("protein").loc[names]
-    if len(skipped := summary.loc[summary["status"] != "ok", "status"]):
-        raise InputError(f"{skipped.index[0]!r} was skipped, so it has no result to plot: {skipped.iloc[0]}.")
-    return summary
-
-
 def require_one(protein: str) -> None:
+    """Refuse anything but a single name."""
     if not isinstance(protein, str):
         raise InputError(f"This plot shows one protein. Give its name, not {type(protein).__name__}.")
 
 
+def skipped_error(protein: str, status: str) -> InputError:
+    """Return the error for a protein that was asked for by name, but has no result."""
+    return InputError(f"{protein!r} was skipped, so it has no result to plot: {status}.")
+
+
+def names_of(proteins: str | Iterable[str]) -> list[str]:
+    """Return one name or several as a list, without repeats."""
+    if isinstance(proteins, str):
+        return [proteins]
+    return list(dict.fromkeys(map(str, proteins)))
+
+
+def studied(data: Any, proteins: Proteins, key: str) -> pd.DataFrame:
+    """Return the summary, by protein, of those named in the order given, or of all with a result, the best first."""
+    require_ungrouped(data, key, Stability)
+    load_settings(data, key, Stability)  # `get.summary` would make do with `tl.fit` alone
+
+    if proteins is None:
+        summary = get.summary(data, key=key).set_index("protein")
+        return summary[summary["status"] == "ok"].sort_values("pearson", ascending=False, kind="stable")
+
+    names = names_of(proteins)
+    summary = get.summary(data, names, key=key).set_index("protein").loc[names]
+    for protein, status in summary["status"].items():
+        if status != "ok":
+            raise skipped_error(str(protein), status)
+    return summary
+
+
 def one_protein(data: Any, protein: str, key: str) -> pd.Series:
+    """Return a protein's row of the summary."""
     require_one(protein)
     return studied(data, protein, key).iloc[0]
 
 
-def few_proteins(
-    data: Any, proteins: Proteins, n_proteins: int, key: str, *, findings: bool
-) -> tuple[pd.DataFrame, str]:
-    """The proteins for a plot that names each, and a line for its title if some are left out.
+def few_proteins(data: Any, proteins: Proteins, n_proteins: int, key: str, *, findings: bool) -> Shown:
+    """Choose the proteins for a plot that names each.
 
     A plot of `findings` does not choose, by itself, proteins that are predicted no better than chance, or unspecific.
     """
     require_count("n_proteins", n_proteins, 1)
     summary = studied(data, proteins, key)
     n_all = len(summary)
+
     if proteins is None:
-        summary = (summary[is_finding(summary)] if findings else summary).head(n_proteins)
+        if findings:
+            summary = summary[is_finding(summary)]
+        summary = summary.head(n_proteins)
     if len(summary) > _MOST_NAMED:
         raise InputError(
             f"{len(summary):,} proteins are too many to name in one plot; {_MOST_NAMED} is the most. "
             "Choose fewer, or use fscre.pl.panel."
         )
-    return summary, f"\nthe best predicted {len(summary)} of {n_all:,} proteins" * (0 < len(summary) < n_all)
+
+    note = study_note(data, key)
+    if 0 < len(summary) < n_all:
+        note = f"\nthe best predicted {len(summary)} of {n_all:,} proteins{note}"
+    return Shown(summary, note)
 
 
 def is_finding(summary: pd.DataFrame) -> pd.Series:
+    """Mark the proteins that are predicted better than chance, and not through the antibody background."""
     return summary["above_chance"] & (summary["explained_by"] != UNSPECIFIC)
 
 
 def title_of(row: pd.Series) -> str:
-    name, beyond = shortened(str(row.name), 44), " beyond the covariates" * ("covariates_pvalue" in row)
+    """Return a protein's name, with a second line if what is drawn of it is no finding."""
+    name = shortened(str(row.name), LONGEST_TITLE)
     if row["explained_by"] == UNSPECIFIC:
         return f"{name}\n{UNSPECIFIC_NOTE}"
     if pd.isna(row["pvalue"]):
         return f"{name}\nnot tested against chance"
-    return name + f"\nnot predicted better than chance{beyond}" * (not row["above_chance"])
+    if row["above_chance"]:
+        return name
+    beyond = " beyond the covariates" if "covariates_pvalue" in row else ""
+    return f"{name}\nnot predicted better than chance{beyond}"
 
 
 def labels_of(summary: pd.DataFrame) -> list[str]:
-    """The proteins' names, marked where their accuracy is not significant, or is that of the background."""
-    marks = np.select(
-        [summary["explained_by"] == UNSPECIFIC, ~summary["above_chance"]], [" (unspecific)", " (n.s.)"], ""
-    )
-    return [f"{name}{mark}" for name, mark in zip(summary.index, marks, strict=True)]
+    """Return the proteins' names, marked where their accuracy is not significant, or is unspecific."""
+    labels = []
+    for name, row in summary.iterrows():
+        if row["explained_by"] == UNSPECIFIC:
+            labels.append(f"{name} (unspecific)")
+        elif row["above_chance"]:
+            labels.append(f"{name}")
+        else:
+            labels.append(f"{name} (n.s.)")
+    return labels
 
 
 def own_genes(row: pd.Series) -> set[str]:
+    """Return the own transcripts that a row of the summary names."""
     return set(row["own_transcript"].split(";")) - {""}
 
 
 def covariates_of(data: Any, key: str) -> list[str]:
+    """Return the names of the study's covariates."""
     return load_settings(data, key, Stability).get("covariates") or []
 
 
 def group_note(key: str) -> str:
-    """A line for the title if the key names a group."""
+    """Return a line for the title if the key names a group."""
     group = key.partition("/")[2]
     return f"\nin {shortened(group)}" if group else ""
 
 
 def study_note(data: Any, key: str) -> str:
-    """Lines for the title: the group, and whether the training data was spoiled on purpose."""
-    kind = load_settings(data, key, Stability)["contamination"]
-    return group_note(key) + (f"\nwith {kind} contamination" if kind else "")
+    """Return lines for the title: the group, and whether the training data was spoiled on purpose."""
+    note = group_note(key)
+    contamination = load_settings(data, key, Stability)["contamination"]
+    if contamination:
+        note += f"\nwith {contamination} contamination"
+    return note

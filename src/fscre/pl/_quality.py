@@ -12,19 +12,20 @@ from fscre.core.checks import require_count
 from fscre.core.notes import count
 from fscre.core.settings import DEFAULT_KEY
 from fscre.findings.swaps import OTHER, OWN, UNCLEAR
-from fscre.pl._canvas import BLUE, DIVERGING, GREY, INK, VERMILION, Canvas, Size, most_names, room_for
-from fscre.pl._labels import name_points
+from fscre.pl._canvas import BLUE, DIVERGING, GREY, INK, VERMILION, Canvas, Placement, Size, room_for
+from fscre.pl._scatter import crowding_of, name_points
+from fscre.pl.vocabulary import Look
 
 if TYPE_CHECKING:
     from anndata import AnnData
     from matplotlib.axes import Axes
     from mudata import MuData
 
-_MATCHES = (
-    (OWN, "Own RNA best", BLUE, "o"),
-    (UNCLEAR, "Unclear", GREY, "o"),
-    (OTHER, "Perhaps swapped", VERMILION, "D"),
-)
+_MATCH_LOOKS = {
+    OWN: Look("Own RNA best", BLUE, "o"),
+    UNCLEAR: Look("Unclear", GREY, "o"),
+    OTHER: Look("Perhaps swapped", VERMILION, "D"),
+}
 
 
 def sample_quality(
@@ -51,33 +52,52 @@ def sample_quality(
         See :mod:`fscre.pl`.
     """
     require_count("n_labels", n_labels, 0)
-    table = get.sample_quality(data, key=key).set_index("sample")
-    canvas = Canvas(ax, show, figsize or (4.6, 4.6))
-    ax, size = canvas.ax, max(24 / np.sqrt(max(len(table) / 100, 1)), 6)
-    if "rna_match" in table:
-        table = table.assign(x=table["own_rna_score"], y=table["other_rna_score"]).dropna(subset="x")
-        for match, label, colour, marker in _MATCHES:
-            if len(rows := table[table["rna_match"] == match]):
-                label = f"{label} ({len(rows):,})"
-                ax.scatter(rows["x"], rows["y"], s=size, color=colour, marker=marker, linewidths=0, label=label)
-        limits = min(table[["x", "y"]].min().min(), 0) - 1, table[["x", "y"]].max().max() + 1
-        ax.plot(limits, limits, color=GREY, linewidth=0.8, zorder=0)
-        canvas.square(limits, limits)
-        words = "Does each proteome match its own RNA?", "Match with its own RNA (z)", "Best match with another RNA (z)"
-        named = pd.concat([table[table["rna_match"] == OTHER], table[table["outlying"]]])
+    samples = get.sample_quality(data, key=key).set_index("sample")
+    canvas = Placement(figsize, ax, show).canvas(4.6, 4.6)
+    size = max(24 / np.sqrt(crowding_of(len(samples), 100)), 6)
+
+    if "rna_match" in samples:
+        samples = samples.assign(x=samples["own_rna_score"], y=samples["other_rna_score"]).dropna(subset="x")
+        _draw_matches(canvas, samples, size)
+        named = pd.concat([samples[samples["rna_match"] == OTHER], samples[samples["outlying"]]])
     else:
-        table = table.assign(x=table["n_flagged"].rank(method="first"), y=table["n_flagged"])
-        ax.scatter(table["x"], table["y"], s=size, color=BLUE, linewidths=0, label=count(len(table), "sample"))
-        ax.margins(0.1)
-        words = "Flagged RNA values\nswaps could not be checked", "Samples, in order", "Values flagged"
-        named = table[table["outlying"]].sort_values("y", ascending=False)
-    if len(outlying := table[table["outlying"]]):
+        samples = samples.assign(x=samples["n_flagged"].rank(method="first"), y=samples["n_flagged"])
+        _draw_flag_counts(canvas, samples, size)
+        named = samples[samples["outlying"]].sort_values("y", ascending=False)
+
+    outlying = samples[samples["outlying"]]
+    if len(outlying):
         label = f"Many flagged values ({len(outlying):,})"
-        ax.scatter(outlying["x"], outlying["y"], s=3 * size, facecolors="none", edgecolors=INK, label=label)
+        canvas.ax.scatter(outlying["x"], outlying["y"], s=3 * size, facecolors="none", edgecolors=INK, label=label)
     canvas.legend_below(2)
-    canvas.describe(*words)
-    name_points(canvas, table[["x", "y"]], named.index.unique(), n_labels)
+    name_points(canvas, samples[["x", "y"]], named.index.unique(), n_labels)
     return canvas.finish()
+
+
+def _draw_matches(canvas: Canvas, samples: pd.DataFrame, size: float) -> None:
+    ax = canvas.ax
+    for match, look in _MATCH_LOOKS.items():
+        rows = samples[samples["rna_match"] == match]
+        if len(rows):
+            label = f"{look.label} ({len(rows):,})"
+            ax.scatter(rows["x"], rows["y"], s=size, color=look.colour, marker=look.marker, linewidths=0, label=label)
+
+    scores = pd.concat([samples["x"], samples["y"]])
+    limits = min(scores.min(), 0) - 1, scores.max() + 1
+    ax.plot(limits, limits, color=GREY, linewidth=0.8, zorder=0)
+    canvas.square(limits, limits)
+    canvas.describe(
+        "Does each proteome match its own RNA?",
+        x="Match with its own RNA (z)",
+        y="Best match with another RNA (z)",
+    )
+
+
+def _draw_flag_counts(canvas: Canvas, samples: pd.DataFrame, size: float) -> None:
+    label = count(len(samples), "sample")
+    canvas.ax.scatter(samples["x"], samples["y"], s=size, color=BLUE, linewidths=0, label=label)
+    canvas.ax.margins(0.1)
+    canvas.describe("Flagged RNA values\nswaps could not be checked", "Samples, in order", "Values flagged")
 
 
 def flagged_values(
@@ -109,29 +129,46 @@ def flagged_values(
     """
     require_count("n_samples", n_samples, 1)
     require_count("n_genes", n_genes, 1)
-    cells, quality = get.flagged_values(data, key=key), get.sample_quality(data, key=key)
-    if cells.empty:
-        return Canvas(ax, show, figsize or (4, 2)).finish_empty("Flagged RNA values", "No value was flagged.")
+    placement = Placement(figsize, ax, show)
+    flagged = get.flagged_values(data, key=key)
+    quality = get.sample_quality(data, key=key)
+    if flagged.empty:
+        return placement.empty("Flagged RNA values", "No value was flagged.")
+
     samples = quality[quality["n_flagged"] > 0].nlargest(n_samples, "n_flagged")
     rows = [f"{row.sample} ({row.n_flagged:,})" for row in samples.itertuples()]
-    most_genes, most_samples = most_names(ax, figsize, rows)
-    samples, rows, n_genes = samples.head(most_samples), rows[:most_samples], min(n_genes, most_genes)
-    shown = cells[cells["sample"].isin(samples["sample"])].assign(excess=lambda cell: cell["value"] - cell["imputed"])
-    by_gene = shown["excess"].abs().groupby(shown["gene"]).agg(["size", "max"])
-    genes = pd.Index(by_gene.nlargest(n_genes, ["size", "max"]).index)
-    shown = shown[shown["gene"].isin(genes)]
-    matrix = shown.pivot(index="sample", columns="gene", values="excess").reindex(
-        index=samples["sample"], columns=genes
-    )
+    capacity = placement.capacity(rows)
+    samples = samples.head(capacity.n_rows)
+    rows = rows[: capacity.n_rows]
 
-    size = (1.5 + room_for(rows) + 0.15 * max(len(genes), 16), 1 + room_for(genes) + 0.15 * max(len(rows), 10))
-    canvas, reach = Canvas(ax, show, figsize or size), shown["excess"].abs().max()
+    shown = flagged[flagged["sample"].isin(samples["sample"])]
+    shown = shown.assign(excess=shown["value"] - shown["imputed"])
+    genes = _most_flagged_genes(shown, min(n_genes, capacity.n_columns))
+    shown = shown[shown["gene"].isin(genes)]
+    matrix = shown.pivot(index="sample", columns="gene", values="excess")
+    matrix = matrix.reindex(index=samples["sample"], columns=genes)
+
+    canvas = placement.canvas(
+        width=1.5 + room_for(rows) + 0.15 * max(len(genes), 16),
+        height=1 + room_for(genes) + 0.15 * max(len(rows), 10),
+    )
+    reach = shown["excess"].abs().max()
     canvas.heatmap(matrix.to_numpy(), "Value − imputed", cmap=DIVERGING, vmin=-reach, vmax=reach)
     canvas.name_rows(rows, bold=np.flatnonzero(samples["outlying"]).tolist())
     canvas.name_columns(genes)
-    title = f"Flagged RNA values\n{len(shown):,} shown, of {len(cells):,} in {count(len(quality), 'sample')}"
-    canvas.describe(title, y="Sample (values flagged)" + "; bold: outlying" * bool(samples["outlying"].any()))
+
+    title = f"Flagged RNA values\n{len(shown):,} shown, of {len(flagged):,} in {count(len(quality), 'sample')}"
+    row_label = "Sample (values flagged)"
+    if samples["outlying"].any():
+        row_label += "; bold: outlying"
+    canvas.describe(title, y=row_label)
     return canvas.finish()
+
+
+def _most_flagged_genes(flagged: pd.DataFrame, n_genes: int) -> pd.Index:
+    """Return the genes with the most flagged values. Ties go to the gene with the most extreme one."""
+    by_gene = flagged["excess"].abs().groupby(flagged["gene"]).agg(["size", "max"])
+    return by_gene.nlargest(n_genes, ["size", "max"]).index
 
 
 flagged_cells = flagged_values

@@ -1,4 +1,4 @@
-"""The names and thresholds that the plots and the report have in common. Not part of the public interface."""
+"""The labels, colours and rules that plots, the report and the terminal share. None of it is public."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from fscre.findings.gene_tests.tester import Associations
 from fscre.ids.antibodies import is_isotype_control
-from fscre.pl._canvas import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION
+from fscre.pl._canvas import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION, YELLOW
 from fscre.results.storage import group_keys, has_step, load_settings, load_step
 from fscre.stability.study import Stability
 from fscre.stability.verdicts import (
@@ -21,6 +21,7 @@ from fscre.stability.verdicts import (
     OWN_TRANSCRIPT,
     SPECIFIC_GENES,
     UNSPECIFIC,
+    WORDING,
     unspecific_proteins,
 )
 
@@ -33,43 +34,6 @@ MODEL_LABELS = {
     "ddc_elastic_net": "DDC + elastic net",
     "single_model": "Single model",
 }
-STEADY_SIGN = 0.5  # the least mean sign, in size, that counts as a direction: three selections in four agree
-
-
-class Look(NamedTuple):
-    label: str
-    colour: str
-    marker: str
-    meaning: str = ""  # of a verdict, for the report
-
-
-VERDICT_LOOKS = {
-    SPECIFIC_GENES: Look(
-        "Specific genes", BLUE, "D", "A gene passes its test, and adds to the transcript and broad expression."
-    ),
-    OWN_TRANSCRIPT: Look("Own transcript", ORANGE, "o", "Its transcript tells most of what RNA can."),
-    BROAD_EXPRESSION: Look(
-        "Broad expression", GREEN, "s", "Many genes each tell a little, as with a subtype or a cell type."
-    ),
-    FURTHER_LAYERS: Look("Further layers", SKY, "P", "Other layers, such as copy number, add more than RNA does."),
-    UNSPECIFIC: Look("Unspecific", VERMILION, "v", "RNA predicts mostly its background binding, as for a control."),
-    COVARIATES: Look("Covariates", PURPLE, "^", "The covariates predict it, and RNA adds nothing."),
-    NOTHING: Look(
-        "Not detected", GREY, "X", "It is not predicted better than chance. A larger cohort might tell more."
-    ),
-}
-# A part of the model has the colour of the verdict that it supports.
-PART_LOOKS = {
-    part: VERDICT_LOOKS[verdict]
-    for part, verdict in (
-        ("r2_covariates", COVARIATES),
-        ("r2_own_transcript", OWN_TRANSCRIPT),
-        ("r2_background", BROAD_EXPRESSION),
-        ("r2_genes", SPECIFIC_GENES),
-    )
-}
-_REFERENCE_LOOK = Look("Reference model", "#F0E442", "o")
-_FURTHER_COLOURS = (SKY, VERMILION, INK)
 SCORE_LABELS = {
     "pearson": "held-out r",
     "partial_pearson": "r beyond covariates",
@@ -77,77 +41,133 @@ SCORE_LABELS = {
     "own_spearman": "Spearman r with the transcript",
     "r2": "held-out R²",
 }
-INTERVAL_Z = 1.96  # standard errors on each side of an effect, for a 95% interval
+# The least mean sign, in size, that counts as a direction: three selections in four agree.
+STEADY_SIGN = 0.5
+# A 95% interval reaches this many standard errors to each side of an effect.
+INTERVAL_Z = 1.96
+# A smaller probability is written with an exponent.
+_SMALLEST_DECIMAL = 0.001
 
 
-def verdict_label(verdict: str) -> str:
-    """A stored verdict as a reader is shown it, within a sentence."""
-    return VERDICT_LOOKS[verdict].label.lower() if verdict in VERDICT_LOOKS else verdict
+class Look(NamedTuple):
+    """How one kind of point or bar is drawn, and what the legend calls it."""
+
+    label: str
+    colour: str
+    marker: str = "o"
+
+
+_VERDICT_STYLES = {
+    SPECIFIC_GENES: (BLUE, "D"),
+    OWN_TRANSCRIPT: (ORANGE, "o"),
+    BROAD_EXPRESSION: (GREEN, "s"),
+    FURTHER_LAYERS: (SKY, "P"),
+    UNSPECIFIC: (VERMILION, "v"),
+    COVARIATES: (PURPLE, "^"),
+    NOTHING: (GREY, "X"),
+}
+VERDICT_LOOKS = {verdict: Look(wording.label, *_VERDICT_STYLES[verdict]) for verdict, wording in WORDING.items()}
+
+# A part of the model has the colour of the verdict that it supports.
+PART_LOOKS = {
+    "r2_covariates": VERDICT_LOOKS[COVARIATES],
+    "r2_own_transcript": VERDICT_LOOKS[OWN_TRANSCRIPT],
+    "r2_background": VERDICT_LOOKS[BROAD_EXPRESSION],
+    "r2_genes": VERDICT_LOOKS[SPECIFIC_GENES],
+}
+_LAYER_COLOURS = (SKY, VERMILION, INK)
 
 
 def parts_of(summary: pd.DataFrame) -> dict[str, Look]:
-    """The parts that these results have. Without a background, the genes carry broad expression too."""
-    colours, looks = cycle(_FURTHER_COLOURS), {}
-    for part in (name for name in map(str, summary) if name.startswith("r2_")):
-        look = _REFERENCE_LOOK if part == "r2_reference" else PART_LOOKS.get(part)
-        look = look or Look(f"Layer “{part.removeprefix('r2_')}”", next(colours), "o")
+    """Return the look of each part of the model that adds to some protein's R², by its column in the summary."""
+    layer_colours = cycle(_LAYER_COLOURS)
+    looks = {}
+    for part in summary.filter(regex="^r2_").columns:
+        if part in PART_LOOKS:
+            look = PART_LOOKS[part]
+        elif part == "r2_reference":
+            look = Look("Reference model", YELLOW)
+        else:
+            layer = part.removeprefix("r2_")
+            look = Look(f"Layer “{layer}”", next(layer_colours))
+
         if summary[part].fillna(0).any():
             looks[part] = look
+
+    # Without a background, the genes carry broad expression too, and so are not "specific".
     if "r2_genes" in looks and "r2_background" not in looks:
         looks["r2_genes"] = looks["r2_genes"]._replace(label="Selected genes")
     return looks
 
 
 def main_score(summary: pd.DataFrame) -> str:
-    """The column that compares groups most fairly: what RNA tells beyond all that was allowed for."""
+    """Return the column that compares groups most fairly: what RNA tells beyond all that was allowed for."""
     if "specific_pearson" in summary:
         return "specific_pearson"
-    return "partial_pearson" if "covariates_pvalue" in summary else "pearson"
+    if "covariates_pvalue" in summary:
+        return "partial_pearson"
+    return "pearson"
 
 
 def is_gene_test(tests: pd.DataFrame) -> np.ndarray:
-    """The other rows test the protein's own feature in a further layer, such as its copy number."""
-    return (tests["modality"] == "rna").to_numpy() if "modality" in tests else np.ones(len(tests), dtype=bool)
+    """Mark the rows that test a gene's RNA. The others test the protein's own feature in a further layer."""
+    if "modality" not in tests:
+        return np.ones(len(tests), dtype=bool)
+    return (tests["modality"] == "rna").to_numpy()
 
 
 def unspecific_names(data: Any, key: str) -> set[str]:
-    """The antibodies whose genes are those of the background, and so no findings."""
-    names = set()
+    """Return the antibodies whose genes are those of the antibody background, and so are no findings."""
+    names: set[str] = set()
     if has_step(data, key, Stability):
         summary = load_step(data, key, Stability).summary
-        names |= set(summary["protein"][unspecific_proteins(summary)])
+        names.update(summary["protein"][unspecific_proteins(summary)])
     if has_step(data, key, Associations) and load_settings(data, key, Associations).get("antibody_background"):
-        names |= set(filter(is_isotype_control, load_step(data, key, Associations).proteins["protein"]))
+        tested = load_step(data, key, Associations).proteins["protein"]
+        names.update(filter(is_isotype_control, tested))
     return names
 
 
 def probability(value: float, level: float) -> str:
-    """In two digits, or as many as it takes not to look like the `level` that it exceeds."""
+    """Write a p- or q-value in two digits, or in as many as keep it on its side of `level`.
+
+    >>> probability(0.0312, level=0.05), probability(0.0504, level=0.05)
+    ('0.031', '0.0504')
+    """
     if np.isnan(value):
         return "-"
-    if value < 0.001:
+    if value < _SMALLEST_DECIMAL:
         return f"{value:.0e}"
-    return next((it for n in range(2, 7) if (float(it := f"{value:.{n}g}") > level) == (value > level)), f"{value}")
+
+    exceeds_level = value > level
+    for n_digits in range(2, 7):
+        text = f"{value:.{n_digits}g}"
+        if (float(text) > level) == exceeds_level:
+            return text
+    return f"{value}"
 
 
 def gene_labels(data: Any, key: str) -> pd.Series:
-    """By gene name: its symbol, or its name where the symbol would not tell it from another gene.
+    """Map each gene to its symbol, or to its own name where the symbol would not tell it from another gene.
 
-    It is empty without `tl.stability`, which stores the symbols.
+    The result is empty without `tl.stability`, which stores the symbols.
     """
     if not has_step(data, key, Stability):
-        of_groups = [gene_labels(data, it) for it in group_keys(data, key, Stability).values()]
+        of_groups = [gene_labels(data, group_key) for group_key in group_keys(data, key, Stability).values()]
         labels = pd.concat(of_groups or [pd.Series(dtype=object)])
         return labels[~labels.index.duplicated()]
+
     genes = load_step(data, key, Stability).genes.astype(object)
-    unclear = genes["symbol"].duplicated(keep=False) | (genes["symbol"] == "")
-    return pd.Series(genes["symbol"].mask(unclear, genes["gene"]).to_numpy(), index=genes["gene"].to_numpy())
+    is_unclear = genes["symbol"].duplicated(keep=False) | (genes["symbol"] == "")
+    labels = genes["symbol"].mask(is_unclear, genes["gene"])
+    return pd.Series(labels.to_numpy(), index=genes["gene"].to_numpy())
 
 
 def term_label(term: str) -> str:
-    """A gene set's name without the prefix and underscores of MSigDB."""
+    """Return a gene set's name without the prefix and underscores of MSigDB."""
     return term.removeprefix("HALLMARK_").replace("_", " ")
 
 
 def class_label(term: str) -> str:
+    """Return the name of a class of proteins without the prefix of its collection."""
     return term_label(term.removeprefix("REACTOME_"))
