@@ -135,9 +135,7 @@ def _find_gene_set(name: str, gene_sets: GeneSetSource | None, annotations: pd.I
     )
 
 
-def _encoded_by(
-    genes: Iterable[str], summary: pd.DataFrame, annotations: pd.DataFrame, labels: pd.Series
-) -> pd.Series:
+def _encoded_by(genes: Iterable[str], summary: pd.DataFrame, annotations: pd.DataFrame, labels: pd.Series) -> pd.Series:
     """Mark the proteins that are the product of one of `genes`, by their own transcripts or else by their names."""
     has_transcript = summary["own_transcript"] != ""
     own = summary["own_transcript"].where(has_transcript, symbols_of(annotations).to_numpy())

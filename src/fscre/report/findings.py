@@ -13,7 +13,7 @@ import pandas as pd
 from fscre.core.settings import FALSE_DISCOVERY_RATE
 from fscre.findings.gene_tests.tester import Associations
 from fscre.pl.vocabulary import is_gene_test
-from fscre.report.points import packed_points, rounded, significant
+from fscre.report.packing import packed_points, rounded, significant
 
 _NO_ROWS = np.zeros(0, dtype=np.intp)
 

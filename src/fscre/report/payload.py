@@ -28,7 +28,7 @@ from fscre.pl.vocabulary import (
     unspecific_names,
 )
 from fscre.report.findings import Allowance, Frequencies, Sets, Tests
-from fscre.report.points import packed_points, rounded, significant
+from fscre.report.packing import packed_points, rounded, significant
 from fscre.results.storage import group_keys, has_step, load_settings, load_step
 from fscre.stability.enrichment import Enrichment
 from fscre.stability.study import Stability

@@ -33,6 +33,8 @@ _OF_OTHER_STEPS = {
 
 
 def references_in(text: str) -> list[str]:
-    citations = {Citation(*it) for it in _OF_OTHER_STEPS.items()}
-    citations |= {it for method in METHODS.values() for it in method.description.citations}
-    return sorted(it.entry for it in citations if it.words in text)
+    """Return the full entry of each work that the text cites, in alphabetical order."""
+    citations = {Citation(words, entry) for words, entry in _OF_OTHER_STEPS.items()}
+    for method in METHODS.values():
+        citations.update(method.description.citations)
+    return sorted(citation.entry for citation in citations if citation.words in text)

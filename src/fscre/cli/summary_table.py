@@ -1,0 +1,167 @@
+"""The terminal's table of proteins, with the key to its columns."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import pandas as pd
+from mudata import MuData
+
+from fscre.cli.console import printable
+from fscre.core.notes import count
+from fscre.core.settings import CHANCE_LEVEL, DEFAULT_KEY, FALSE_DISCOVERY_RATE
+from fscre.findings.gene_tests.partners import MANY_PROTEINS, sign_of
+from fscre.pl.vocabulary import gene_labels, probability
+from fscre.stability.verdicts import UNSPECIFIC, WORDING, verdict_label
+
+# A run with more proteins shows only the best few of each verdict.
+_MOST_PROTEINS = 20
+_MOST_PER_VERDICT = 4
+# The highest correlations of a proteome are mostly chance, in proteins that few samples have. So the few that are
+# shown have at least this share of the median protein's samples.
+_LEAST_SAMPLE_SHARE = 0.8
+_MOST_GENES = 3
+_WIDEST_NAME = 24
+_WIDEST_LINE = 120
+
+
+class _Column(NamedTuple):
+    heading: str
+    entries: list[str]
+    key: str = ""  # what the lines under the table say of it
+
+
+def table_lines(mdata: MuData, fitted: pd.DataFrame, study: dict[str, Any], leads: pd.DataFrame | None) -> list[str]:
+    """Lay out the `fitted` rows of the summary. `leads` has the lead genes, if genes were tested."""
+    shown = _best_by_verdict(fitted)
+    columns = [*_name_columns(shown), *_accuracy_columns(shown, study)]
+    if leads is not None:
+        n_tested = fitted["protein"][fitted["n_signals"].notna()].nunique()
+        labels = gene_labels(mdata, DEFAULT_KEY)
+        columns += _lead_columns(shown, leads, labels, is_proteome_wide=n_tested >= MANY_PROTEINS)
+
+    lines = _aligned(columns)
+    if len(fitted) > len(shown):
+        lines.append(f"... and {len(fitted) - len(shown):,} more in summary.tsv")
+    key = " ".join(column.key for column in columns if column.key)
+    return lines + textwrap.wrap(key, _WIDEST_LINE)
+
+
+def short_name(name: str) -> str:
+    """Return a name that is safe to print, and narrow enough for a column."""
+    text = printable(name)
+    if len(text) <= _WIDEST_NAME:
+        return text
+    return text[: _WIDEST_NAME - 3] + "..."
+
+
+def _best_by_verdict(fitted: pd.DataFrame) -> pd.DataFrame:
+    """Order the proteins by verdict and accuracy. Of many proteins, keep the best of each verdict."""
+    places = {verdict: place for place, verdict in enumerate(WORDING)}
+    ordered = fitted.assign(place=fitted["explained_by"].map(places))
+    ordered = ordered.sort_values(["place", "pearson"], ascending=[True, False])
+    if len(ordered) <= _MOST_PROTEINS:
+        return ordered
+
+    sizes = ordered["n_samples"]
+    usual_size = sizes.groupby(ordered["group"]).transform("median") if "group" in ordered else sizes.median()
+    well_measured = ordered[sizes >= _LEAST_SAMPLE_SHARE * usual_size]
+    return well_measured.groupby("explained_by").head(_MOST_PER_VERDICT)
+
+
+def _name_columns(shown: pd.DataFrame) -> Iterator[_Column]:
+    yield _Column("protein", [short_name(name) for name in shown["protein"]])
+    if "group" in shown:
+        yield _Column("group", [short_name(name) for name in shown["group"]])
+    yield _Column("explained by", [verdict_label(verdict) or "-" for verdict in shown["explained_by"]])
+
+
+def _accuracy_columns(shown: pd.DataFrame, study: dict[str, Any]) -> Iterator[_Column]:
+    def correlations(name: str, heading: str, meaning: str) -> Iterator[_Column]:
+        if name in shown:
+            entries = ["-" if pd.isna(value) else f"{value:z.2f}" for value in shown[name]]
+            yield _Column(heading, entries, key=f"{heading}: {meaning}.")
+
+    yield from correlations("pearson", "r", f"held-out correlation over {count(study['n_splits'], 'split')}")
+    yield from correlations("own_transcript_pearson", "own r", "by the own transcript")
+    if study.get("covariates"):
+        yield from correlations("partial_pearson", "partial r", "beyond the covariates, which the others include")
+    yield from correlations("specific_pearson", "specific r", "beyond each cell's background")
+    if "group" in shown:
+        yield from correlations("control_specific_pearson", "control", "the group's best isotype control's specific r")
+    yield from correlations("local_pearson", "local r", "of what neighbours in space do not share")
+
+    pvalues = [probability(pvalue, CHANCE_LEVEL) for pvalue in shown["pvalue"]]
+    yield _Column("p", pvalues, key=f"p: against chance; predicted at {CHANCE_LEVEL} or less.")
+
+
+def _lead_columns(
+    shown: pd.DataFrame, leads: pd.DataFrame, labels: pd.Series, *, is_proteome_wide: bool
+) -> Iterator[_Column]:
+    qvalues = []
+    entries = []
+    named = []
+    for row in shown.to_dict("records"):
+        its_leads = _genes_of(row, leads).sort_values("signal")
+        names = [_lead_name(lead, labels) for lead in its_leads.to_dict("records")]
+        found_none = row["n_signals"] == 0 and not _hides_genes(row)
+        entries.append(_first_few(names) or ("none" if found_none else "-"))
+        qvalues.append(probability(its_leads["proteome_qvalue"].min(), FALSE_DISCOVERY_RATE))
+        named += its_leads.head(_MOST_GENES).to_dict("records")
+
+    if is_proteome_wide:
+        yield _Column("lead q", qvalues, key="lead q: proteome-wide, of the first lead.")
+    yield _Column("lead genes", entries, key=" ".join(_key_to_leads(named, is_proteome_wide=is_proteome_wide)))
+
+
+def _key_to_leads(leads: list[dict[Any, Any]], *, is_proteome_wide: bool) -> Iterator[str]:
+    """Explain the marks that these leads carry."""
+    if leads:
+        yield "+, -: the protein rises or falls with the gene."
+    if not all(lead["firm"] for lead in leads):
+        scope = " across the proteome or the genes" if is_proteome_wide else ""
+        yield f"?: tentative, q > {FALSE_DISCOVERY_RATE}{scope}."
+    if any(lead["shared"] for lead in leads):
+        yield "(leads N): of N proteins, so it may mark a cell type or a sample's state, not a partner."
+
+
+def _hides_genes(row: dict[Any, Any]) -> bool:
+    """Tell whether an antibody's genes are those of the antibody background, which are not named."""
+    is_control = bool(row.get("isotype_control")) and "specific_pearson" in row
+    return is_control or row["explained_by"] == UNSPECIFIC
+
+
+def _genes_of(row: dict[Any, Any], genes: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of a table of genes that belong to one row of the summary, and may be shown."""
+    if _hides_genes(row):
+        return genes.head(0)
+    belongs = genes["protein"] == row["protein"]
+    if "group" in row or "group" in genes:
+        belongs &= genes.get("group") == row.get("group")
+    return genes[belongs]
+
+
+def _lead_name(lead: dict[Any, Any], labels: pd.Series) -> str:
+    name = sign_of(lead["effect"], minus="-") + short_name(labels.get(lead["gene"], lead["gene"]))
+    if not lead["firm"]:
+        name += "?"
+    if lead["shared"]:
+        name += f" (leads {lead['n_proteins']})"
+    return name
+
+
+def _first_few(names: list[str]) -> str:
+    first = ", ".join(names[:_MOST_GENES])
+    n_more = len(names) - _MOST_GENES
+    return f"{first} and {n_more} more" if n_more > 0 else first
+
+
+def _aligned(columns: list[_Column]) -> list[str]:
+    padded_columns = []
+    for column in columns:
+        texts = [column.heading, *column.entries]
+        width = max(map(len, texts))
+        padded_columns.append([text.ljust(width) for text in texts])
+    return ["  ".join(row).rstrip() for row in zip(*padded_columns, strict=True)]
