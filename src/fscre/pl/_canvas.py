@@ -170,7 +170,7 @@ class Canvas:
 
     def beside_row(self, place: float, text: str, **style: Any) -> None:
         """Write a note to the right of a row."""
-        style = {"fontsize": self.font - 1, "va": "center"} | style
+        style = {"fontsize": self.font - 1, "va": "center", **style}
         self.ax.text(1.02, place, text, transform=self.ax.get_yaxis_transform(), **style)
 
     def guide_rows(self, n_rows: int) -> None:

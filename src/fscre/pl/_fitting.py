@@ -48,7 +48,8 @@ class Room(NamedTuple):
             start, end = _ends_of(place.rowspan, grid.get_height_ratios())
             bottom, top = 1 - end, 1 - start
 
-        width, height = ax.figure.bbox.size / ax.figure.dpi
+        width = ax.figure.bbox.width / ax.figure.dpi
+        height = ax.figure.bbox.height / ax.figure.dpi
         return cls(left, right, bottom, top, width=(right - left) * width, height=(top - bottom) * height)
 
 

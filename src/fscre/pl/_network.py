@@ -11,6 +11,7 @@ from fscre import get
 from fscre.core.checks import require_count
 from fscre.core.notes import count
 from fscre.core.settings import DEFAULT_KEY
+from fscre.findings.gene_tests.partners import direction_of
 from fscre.findings.gene_tests.tester import Associations
 from fscre.pl._canvas import BLUE, GREY, INK, LITERAL, ROW, VERMILION, Canvas, Placement, Size, room_for, shortened
 from fscre.pl._proteins import Proteins, group_note, require_ungrouped
@@ -128,7 +129,7 @@ def _untangled(links: pd.DataFrame) -> tuple[pd.Index, pd.Index]:
 def _draw_links(ax: Axes, links: pd.DataFrame) -> None:
     for link in links.to_dict("records"):
         heights = link["protein_height"], link["gene_height"]
-        dashes = "-" if link["effect"] > 0 else "--"
+        dashes = "-" if direction_of(link["effect"]) > 0 else "--"
         ax.plot((0, _GENES_AT), heights, dashes, color=_colour_of(link), linewidth=1)
 
 
@@ -139,7 +140,7 @@ def _colour_of(link: dict[Any, Any]) -> str:
 
 
 def _explain_links(ax: Axes, links: pd.DataFrame) -> None:
-    if (links["effect"] < 0).any():
+    if (direction_of(links["effect"]) < 0).any():
         ax.plot([], [], "--", color=INK, linewidth=1, label="Negative")
     if not links["firm"].all():
         ax.plot([], [], "-", color=GREY, linewidth=1, label="Tentative")

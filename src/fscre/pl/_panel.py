@@ -139,9 +139,9 @@ def _draw_points(canvas: Canvas, points: pd.DataFrame, colouring: Colouring) -> 
         # A rare kind is less faint than the crowd, and lies on top of it. One in focus is larger too.
         among_its_kind = protein_dots(len(chosen), full_size)
         if colouring.in_focus is not None and value:
-            style = among_its_kind | {"zorder": 3}
+            style = dict(among_its_kind, zorder=3)
         else:
-            style = among_all | {"alpha": among_its_kind["alpha"], "zorder": 3 - is_chosen.mean()}
+            style = dict(among_all, alpha=among_its_kind["alpha"], zorder=3 - is_chosen.mean())
 
         label = f"{look.label} ({len(chosen):,})"
         if label.startswith("_"):  # matplotlib would leave it out of the legend

@@ -184,7 +184,8 @@ def _write_name(canvas: Canvas, name: str, point: tuple[float, float], dots: np.
     ax = canvas.ax
     clearance = _CLEARANCE * ax.figure.dpi / POINTS_PER_INCH
     for distance, side in product((_NEAR, _FAR), _SIDES):
-        style = LITERAL | {
+        style: dict[str, Any] = {
+            **LITERAL,
             "xytext": (distance * side.dx, distance * side.dy),
             "textcoords": "offset points",
             "ha": side.horizontal,

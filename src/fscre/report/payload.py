@@ -32,7 +32,7 @@ from fscre.report.packing import packed_points, rounded, significant
 from fscre.results.storage import group_keys, has_step, load_settings, load_step
 from fscre.stability.enrichment import Enrichment
 from fscre.stability.study import Stability
-from fscre.stability.verdicts import COVARIATES, LEAST_SPECIFIC_SHARE
+from fscre.stability.verdicts import COVARIATES, LEAST_SPECIFIC_SHARE, WORDING
 
 # The kinds of proteins that have no verdict. Results of the first format have only these.
 _ABOVE, _NOT_ABOVE, _UNASSESSED, _SKIPPED = "better than chance", "not better than chance", "not assessed", "skipped"
@@ -91,7 +91,12 @@ def protein_payload(data: Any, key: str, table: pd.DataFrame) -> dict[str, Any]:
         "proteins": proteins,
         "groups": [group for group in keys if group is not None],
         "kinds": [
-            {"kind": kind, "label": look.label, "colour": look.colour, "meaning": look.meaning}
+            {
+                "kind": kind,
+                "label": look.label,
+                "colour": look.colour,
+                "meaning": WORDING[kind].meaning if kind in WORDING else "",
+            }
             for kind, look in _KINDS.items()
             if any(protein["kind"] == kind for protein in proteins)
         ],
