@@ -13,8 +13,8 @@ from fscre.core.settings import FALSE_DISCOVERY_RATE
 from fscre.findings.gene_tests.tester import Associations
 from fscre.findings.outliers import Outliers, sample_table
 from fscre.pl.vocabulary import SCORE_LABELS, class_label, gene_labels, probability
-from fscre.report.payload import study_keys
 from fscre.report.packing import rounded, significant
+from fscre.report.payload import study_keys
 from fscre.results.storage import has_step, load_step
 
 _MOST_ROWS, _MOST_LED, _MOST_OUTLIERS = 30, 8, 5
