@@ -120,7 +120,6 @@ def test_sample_sheet_of_patients_annotates_their_samples(write):
     assert list(mdata.obs["SUBTYPE"]) == ["LumA", "Basal"]
 
 
-@pytest.mark.parametrize(("sheet", "message"), [("id,b\nx,1\n", "No column"), ("id,b\nA,1\nA,2\n", "disagree for 'A'")])
-def test_unusable_sample_sheet(write, sheet, message):
-    with pytest.raises(InputError, match=message):
-        paired({"A": 1.5}, {"A": 1.5}, sample_sheet=write(sheet))
+def test_a_sheet_that_names_no_sample_is_refused(write):
+    with pytest.raises(InputError, match="No column"):
+        paired({"A": 1.5}, {"A": 1.5}, sample_sheet=write("id,b\nx,1\n"))

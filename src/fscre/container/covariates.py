@@ -22,10 +22,12 @@ CATEGORICAL = "categorical"
 # In the proteins' `.uns`: the column of `.obs` that names each sample's TMT plex.
 PLEXES_KEY = "fscre_plexes"
 
-# Whole numbers under such a heading number things, and measure nothing.
-_LABEL_WORDS = re.compile(
-    r"batch|plex|plate|channel|lane|pool|donor|patient|subject|participant|cluster|leiden|louvain|"
-    r"(?<![a-z])(run|set|setid|site|group|type|subtype|id|cent(er|re))(?![a-z])",
+# Whole numbers under a heading that ends in such a word number things, and measure nothing. The last word says what
+# they are: `patient_age` is an age, and `sequencing_batch_no` a batch.
+_LABEL_HEADING = re.compile(
+    r"(?:batch|plex|plate|channel|lane|pool|donor|patient|subject|participant|cluster|leiden|louvain|"
+    r"(?<![a-z])(?:run|set|setid|site|group|type|subtype|id|cent(?:er|re)))s?"
+    r"(?:[\W_\d]|id|no|nr|num|number|code|index|label|name|res|r(?=[\W_]*\d))*$",
     re.IGNORECASE,
 )
 # Each level becomes a column of the model.
@@ -169,7 +171,7 @@ def _typed(name: str, column: pd.Series, kind: str) -> pd.Series:
     is_known = ~says_missing(column)
     is_word = is_known & numbers.isna()
     are_whole = (numbers.dropna() % 1 == 0).all()
-    may_be_labels = are_whole and bool(_LABEL_WORDS.search(name))
+    may_be_labels = are_whole and bool(_LABEL_HEADING.search(name))
 
     may_not_hold_words = is_word.any() and kind != CATEGORICAL
     if may_not_hold_words and (kind == NUMERIC or are_quantities(column[is_known], may_be_labels=may_be_labels)):

@@ -71,7 +71,7 @@ def read_layers(
     layers = {}
     for name, source in {**kept, **tables}.items():
         whole = source if name in kept else _opened(name, source, spellings, options, record, used)
-        groups = rows_of_samples(spellings, text_index(whole.obs_names), options.sample_type)
+        groups = rows_of_samples(spellings, text_index(whole.obs_names), options.sample_type, record)
         if not any(groups):
             problem = (
                 f"The layer {name!r} has no sample in common with the RNA: it has {some(whole.obs_names, 3)}, and the "

@@ -11,7 +11,8 @@ from fscre.core.errors import InputError
 from fscre.core.input_options import TCGA_SAMPLE_TYPES, option
 from fscre.core.notes import InputRecord, count, some
 from fscre.ids.names import text_index
-from fscre.ids.sample_names import Barcode, barcode_of, pairs_by_stem, respellings
+from fscre.ids.sample_names import barcode_of, one_to_one, pairs_by_part, pairs_by_stem, respellings, with_tcga_prefix
+from fscre.io.sample_aliases import without_unlike_pairs
 
 
 @dataclass(frozen=True)
@@ -24,23 +25,18 @@ class Match:
 
 
 def match_samples(rna: pd.Index, protein: pd.Index, sample_type: str | None, record: InputRecord) -> Match:
-    """TCGA barcodes match by patient and sample type; other names exactly, or as R would have respelled them."""
-    left, right = ([barcode_of(name) for name in names] for names in (rna, protein))
-    if any(left) and any(right):
-        rna_keys, protein_keys = _tcga_keys({"RNA": (rna, left), "protein": (protein, right)}, sample_type, record)
-    elif sample_type not in (None, "all"):
-        raise InputError(f"{option('sample_type')} is for TCGA barcodes. Choose these samples with {option('select')}.")
-    else:
-        rna_keys, protein_keys = list(rna), list(protein)
-    respelled = respellings(filter(None, protein_keys), filter(None, rna_keys))
-    if respelled:
-        theirs, ours = min(respelled.items())
+    """Match TCGA barcodes by patient and sample type, and other names exactly or as R would have respelled them."""
+    rna_keys, protein_keys = _keys(rna, protein, sample_type, record)
+    rna_spelling_of = respellings(filter(None, protein_keys), filter(None, rna_keys))
+    if rna_spelling_of:
+        protein_name, rna_name = min(rna_spelling_of.items())
         record.note(
-            f"{count(len(respelled), 'sample')} matched apart from punctuation, case or R's leading X, "
-            f"such as {ours!r} and {theirs!r}."
+            f"{count(len(rna_spelling_of), 'sample')} matched apart from punctuation, case or R's leading X, "
+            f"such as {rna_name!r} and {protein_name!r}."
         )
+
     rna_rows = rows_by_name(rna_keys)
-    protein_rows = rows_by_name([key and respelled.get(key, key) for key in protein_keys])
+    protein_rows = rows_by_name([key and rna_spelling_of.get(key, key) for key in protein_keys])
     shared = [key for key in rna_rows if key in protein_rows]
     if not shared:
         raise InputError(
@@ -48,45 +44,94 @@ def match_samples(rna: pd.Index, protein: pd.Index, sample_type: str | None, rec
             f"Give {option('sample_sheet')} with both names of each sample; or, if those are not samples, set "
             f"{option('rna_orientation')} or {option('protein_orientation')}."
         )
-    record.note(f"{count(len(shared), 'sample')} matched by name.")
-    lost = [
-        f"{len(alone):,} with only {side} ({some(alone, 3)})"
-        for side, names, own, other in (
-            ("RNA", rna, rna_rows, protein_rows),
-            ("protein", protein, protein_rows, rna_rows),
-        )
-        if (alone := [names[rows[0]] for key, rows in own.items() if key not in other])
-    ]
-    if lost:
-        record.warn(f"{count(len(shared), 'sample')} matched; left out are {' and '.join(lost)}.")
-    # Where R changed one side's names, the other side's are the real ones.
-    original = {ours: theirs for theirs, ours in respelled.items() if _marks_of_r(theirs) < _marks_of_r(ours)}
-    names = [original.get(key, key) for key in shared]
-    for position, key in enumerate(shared):
-        spellings = {*(rna[row] for row in rna_rows[key]), *(protein[row] for row in protein_rows[key])}
+    unmatched = {
+        "RNA": [rna[rows[0]] for key, rows in rna_rows.items() if key not in protein_rows],
+        "protein": [protein[rows[0]] for key, rows in protein_rows.items() if key not in rna_rows],
+    }
+    _report_matched(len(shared), unmatched, record)
+
+    protein_spelling_of = {rna_name: protein_name for protein_name, rna_name in rna_spelling_of.items()}
+    names = []
+    for key in shared:
+        spellings = {rna[row] for row in rna_rows[key]} | {protein[row] for row in protein_rows[key]}
         if len(spellings) == 1:
-            names[position] = spellings.pop()
+            names.append(spellings.pop())
+        else:  # where R changed one side's names, the other side's are the real ones
+            names.append(min(key, protein_spelling_of.get(key, key), key=_n_marks_of_r))
     return Match(text_index(names), [rna_rows[key] for key in shared], [protein_rows[key] for key in shared])
 
 
-def rows_of_samples(spellings: list[pd.Index], names: pd.Index, sample_type: str | None) -> list[list[int]]:
-    """For each matched sample, its rows among a further layer's `names`. `spellings` are all the samples' own."""
-    if names.equals(spellings[0]):
+def rows_of_samples(
+    spellings: list[pd.Index], names: pd.Index, sample_type: str | None, record: InputRecord | None = None
+) -> list[list[int]]:
+    """For each matched sample, find its rows among a further layer's `names`.
+
+    `spellings` are the names of the matched samples, followed by what the inputs called them. Without a `record`,
+    nothing is reported or refused, which serves to see whether `names` are samples at all.
+    """
+    samples = spellings[0]
+    if names.equals(samples):
         return [[row] for row in range(len(names))]
-    exact, groups = rows_by_name(list(names)), [list[int]() for _ in spellings[0]]
-    for samples in spellings:
-        groups = [group or exact.get(sample, []) for group, sample in zip(groups, samples, strict=True)]
+
+    rows_of = rows_by_name(list(names))
+    groups: list[list[int]] = [[] for _ in samples]
+    for spelling in spellings:
+        groups = _filled(groups, [rows_of.get(sample, []) for sample in spelling])
     if all(groups):
         return groups
-    groups = [it or other for it, other in zip(groups, _rows_by_barcode(spellings[0], names, sample_type), strict=True)]
-    for samples in spellings:
+    groups = _filled(groups, _rows_by_barcode(samples, names, sample_type))
+
+    for spelling in spellings:
         taken = {row for group in groups for row in group}
-        alone = [sample for sample, group in zip(samples, groups, strict=True) if not group]
-        pairs = pairs_by_stem(alone, (name for name, rows in exact.items() if rows[0] not in taken))
-        n_ours, n_theirs = Counter(ours for ours, _ in pairs), Counter(theirs for _, theirs in pairs)
-        sure = {ours: exact[theirs] for ours, theirs in pairs if n_ours[ours] == n_theirs[theirs] == 1}
-        groups = [group or sure.get(sample, []) for group, sample in zip(groups, samples, strict=True)]
+        free_names = [name for name, rows in rows_of.items() if rows[0] not in taken]
+        lacking = [sample for sample, group in zip(spelling, groups, strict=True) if not group]
+        name_of = one_to_one(pairs_by_stem(lacking, free_names))
+        groups = _filled(groups, [rows_of[name_of[sample]] if sample in name_of else [] for sample in spelling])
+
+    are_barcodes = any(map(barcode_of, samples))  # whose types have had their say
+    if not any(groups) and not are_barcodes:
+        name_of = _names_by_part(samples, names, record)
+        groups = [rows_of[name_of[sample]] if sample in name_of else [] for sample in samples]
     return groups
+
+
+def rows_by_name(names: list[str | None]) -> dict[str, list[int]]:
+    """Return the positions of each name, leaving out `None`."""
+    rows: dict[str, list[int]] = {}
+    for row, name in enumerate(names):
+        if name is not None:
+            rows.setdefault(name, []).append(row)
+    return rows
+
+
+def _report_matched(n_shared: int, unmatched: dict[str, list[str]], record: InputRecord) -> None:
+    record.note(f"{count(n_shared, 'sample')} matched by name.")
+    lost = [f"{len(names):,} with only {side} ({some(names, 3)})" for side, names in unmatched.items() if names]
+    if lost:
+        record.warn(f"{count(n_shared, 'sample')} matched; left out are {' and '.join(lost)}.")
+
+
+def _n_marks_of_r(name: str) -> int:
+    return name.count(".") + int(name.startswith("X"))
+
+
+def _filled(groups: list[list[int]], others: list[list[int]]) -> list[list[int]]:
+    return [group or other for group, other in zip(groups, others, strict=True)]
+
+
+def _names_by_part(samples: pd.Index, names: pd.Index, record: InputRecord | None) -> dict[str, str]:
+    """Pair a layer's names with the samples that they contain, as `P01_T` does `P01`, if all pairs are one to one."""
+    pairs = pairs_by_part(samples, names)
+    if record is None:
+        return dict(pairs)
+    if not pairs or len(one_to_one(pairs)) < len(pairs):
+        return {}
+    pairs = without_unlike_pairs(pairs, record)
+    record.warn(
+        f"{count(len(pairs), 'sample')} of a further layer matched one to one because one name is part of the other, "
+        f"such as {pairs[0][0]!r} and {pairs[0][1]!r}."
+    )
+    return dict(pairs)
 
 
 def _rows_by_barcode(samples: pd.Index, names: pd.Index, sample_type: str | None) -> list[list[int]]:
@@ -95,64 +140,79 @@ def _rows_by_barcode(samples: pd.Index, names: pd.Index, sample_type: str | None
     codes = TCGA_SAMPLE_TYPES.get(wanted, (wanted,))
 
     def key(name: str) -> str | None:
-        if (barcode := barcode_of(name)) is None:
+        barcode = barcode_of(name)
+        if barcode is None:
             return None
-        return barcode.patient if barcode.sample_type in (None, *codes) else f"{barcode.patient}-{barcode.sample_type}"
+        if barcode.sample_type in (None, *codes):
+            return barcode.patient
+        return f"{barcode.patient}-{barcode.sample_type}"
 
-    rows = rows_by_name([key(name) for name in names])
-    return [rows.get(key(sample) or "", []) for sample in samples]
-
-
-def rows_by_name(names: list[str | None]) -> dict[str, list[int]]:
-    rows: dict[str, list[int]] = {}
-    for row, name in enumerate(names):
-        if name is not None:
-            rows.setdefault(name, []).append(row)
-    return rows
+    rows_of = rows_by_name([key(name) for name in with_tcga_prefix(names, samples)])
+    return [rows_of.get(key(sample) or "", []) for sample in with_tcga_prefix(samples, names)]
 
 
-def _marks_of_r(name: str) -> int:
-    return name.count(".") + name.startswith("X")
+def _keys(
+    rna: pd.Index, protein: pd.Index, sample_type: str | None, record: InputRecord
+) -> tuple[list[str | None], list[str | None]]:
+    """Return what each sample is matched by: its name, or its TCGA barcode down to the depth that both sides reach."""
+    if not any(map(barcode_of, rna)) or not any(map(barcode_of, protein)):
+        if sample_type not in (None, "all"):
+            raise InputError(
+                f"{option('sample_type')} is for TCGA barcodes. Choose these samples with {option('select')}."
+            )
+        return list(rna), list(protein)
 
-
-def _tcga_keys(
-    sides: dict[str, tuple[pd.Index, list[Barcode | None]]], sample_type: str | None, record: InputRecord
-) -> list[list[str | None]]:
-    """Each sample's barcode down to the depth both sides reach, or `None` if it is of another type."""
     wanted = sample_type or "primary"
-    codes = TCGA_SAMPLE_TYPES.get(wanted, (wanted,))
-    by_patient = [side for side, (_, found) in sides.items() if any(code and not code.sample_type for code in found)]
-    if len(by_patient) == 1 and wanted == "all":
+    sides_of_patients = [side for side, names in (("RNA", rna), ("protein", protein)) if _has_patients(names)]
+    if len(sides_of_patients) == 1 and wanted == "all":
         raise InputError(
-            f"The {by_patient[0]} names are TCGA patients, so they can be paired with only one type of sample. "
+            f"The {sides_of_patients[0]} names are TCGA patients, so they can be paired with only one type of sample. "
             f"Choose it with {option('sample_type')}."
         )
-    keys = []
-    for side, (names, barcodes) in sides.items():
-        side_keys: list[str | None] = []
-        left_out = Counter[str]()
-        for name, barcode in zip(names, barcodes, strict=True):
-            if barcode is None:
-                side_keys.append(name)
-            elif barcode.sample_type and wanted != "all" and barcode.sample_type not in codes:
-                side_keys.append(None)
-                left_out[_type_in_words(barcode.sample_type)] += 1
-            else:
-                side_keys.append(barcode.patient if by_patient else f"{barcode.patient}-{barcode.sample_type}")
-        others = ", ".join(f"{number:,} {kind}" for kind, number in left_out.most_common())
-        if not any(side_keys):
-            raise InputError(f"No {side} sample is of type {wanted} ({others}). Choose with {option('sample_type')}.")
-        if left_out:
-            record.warn(
-                f"Only TCGA samples of type {wanted} are used, which leaves out of the {side}: {others}. "
-                f"Choose another type with {option('sample_type')}."
-            )
-        keys.append(side_keys)
+
+    by_patient = bool(sides_of_patients)
+    rna_keys = _tcga_keys(rna, "RNA", wanted, record, by_patient=by_patient)
+    protein_keys = _tcga_keys(protein, "protein", wanted, record, by_patient=by_patient)
     record.note(f"TCGA barcodes were matched by patient{'' if by_patient else ' and sample type'}.")
-    if len(by_patient) == 1 and wanted != "primary":
-        record.warn(f"The {by_patient[0]} names are patients; make sure its samples are of type {wanted} too.")
+    if len(sides_of_patients) == 1 and wanted != "primary":
+        record.warn(f"The {sides_of_patients[0]} names are patients; make sure its samples are of type {wanted} too.")
+    return rna_keys, protein_keys
+
+
+def _has_patients(names: pd.Index) -> bool:
+    return any(barcode and not barcode.sample_type for barcode in map(barcode_of, names))
+
+
+def _tcga_keys(names: pd.Index, side: str, wanted: str, record: InputRecord, *, by_patient: bool) -> list[str | None]:
+    """Return each sample's shortened barcode, or `None` if it is not of the wanted type."""
+    codes = TCGA_SAMPLE_TYPES.get(wanted, (wanted,))
+    keys: list[str | None] = []
+    left_out = Counter[str]()
+    for name in names:
+        barcode = barcode_of(name)
+        if barcode is None:
+            keys.append(name)
+        elif barcode.sample_type and wanted != "all" and barcode.sample_type not in codes:
+            keys.append(None)
+            left_out[_type_in_words(barcode.sample_type)] += 1
+        elif by_patient:
+            keys.append(barcode.patient)
+        else:
+            keys.append(f"{barcode.patient}-{barcode.sample_type}")
+
+    others = ", ".join(f"{number:,} {kind}" for kind, number in left_out.most_common())
+    if not any(keys):
+        raise InputError(f"No {side} sample is of type {wanted} ({others}). Choose with {option('sample_type')}.")
+    if left_out:
+        record.warn(
+            f"Only TCGA samples of type {wanted} are used, which leaves out of the {side}: {others}. "
+            f"Choose another type with {option('sample_type')}."
+        )
     return keys
 
 
 def _type_in_words(code: str) -> str:
-    return next((name for name, codes in TCGA_SAMPLE_TYPES.items() if code in codes), f"of type {code}")
+    for name, codes in TCGA_SAMPLE_TYPES.items():
+        if code in codes:
+            return name
+    return f"of type {code}"
