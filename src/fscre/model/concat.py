@@ -1,4 +1,4 @@
-"""`fscre.concat`."""
+"""Joining cohorts on a common scale, for one study: `fscre.concat`."""
 
 from __future__ import annotations
 
@@ -58,37 +58,53 @@ def concat(
     """
     if not isinstance(cohorts, Mapping) or len(cohorts) < 2 or len(set(map(str, cohorts))) < len(cohorts):
         raise InputError("concat needs two or more cohorts by name, as in concat({'first': one, 'second': other}).")
-    record, slots = InputRecord(), Slots(rna_mod=rna_mod, protein_mod=protein_mod)
+
+    record = InputRecord()
+    slots = Slots(rna_mod=rna_mod, protein_mod=protein_mod)
     parts = {str(name): _prepared(str(name), data, slots, record) for name, data in cohorts.items()}
+
     obs = _joined_samples(parts, record)
-    genes, rna = _joined_rna(parts, record)
-    proteins, values = _joined_proteins(parts, record)
+    genes, rna_values = _joined_rna(parts, record)
+    proteins, protein_values = _joined_proteins(parts, record)
     with quiet_libraries():
-        joined = MuData(
-            {RNA_MOD: AnnData(rna, obs[[COHORT]].copy(), genes), PROTEIN_MOD: AnnData(values, obs[[]], proteins)}
-        )
+        rna = AnnData(rna_values, obs=obs[[COHORT]].copy(), var=genes)
+        protein = AnnData(protein_values, obs=obs[[]], var=proteins)
+        joined = MuData({RNA_MOD: rna, PROTEIN_MOD: protein})
         joined.obs = obs.copy()
-    first = next(iter(parts.values())).normalization
-    if first["rna"]["method"] != NONE:  # so that a model can repeat it on new counts
-        record_transform(find_rna(joined), {key: it for key, it in first["rna"].items() if key != "scale"})
-    record_transform(find_protein(joined), {"method": NONE})
+
+    _record_transforms(joined, first=next(iter(parts.values())))
     store_record(joined, record)
     return joined
 
 
+def _record_transforms(joined: MuData, first: Cohort) -> None:
+    """Note how the first cohort's RNA was normalised, so that a model can repeat that on new counts."""
+    normalization = first.normalization["rna"]
+    if normalization["method"] != NONE:
+        transform = {key: value for key, value in normalization.items() if key != "scale"}
+        record_transform(find_rna(joined), transform)
+    record_transform(find_protein(joined), {"method": NONE})
+
+
 def _prepared(name: str, data: Any, slots: Slots, record: InputRecord) -> Cohort:
+    """Return a normalised copy of one cohort, and add its notes to the `record`."""
     try:
-        find_rna(data, slots.rna_mod)
+        find_rna(data, slots.rna_mod)  # refuses what is no container
         if data.isbacked:
             raise InputError("It is backed by a file. Load it with fscre.read(data).")
-        data, own = data.copy(), input_record(data)
+        own_record = input_record(data)
+        data = data.copy()
+
         modalities = [find_rna(data, slots.rna_mod), find_protein(data, slots.protein_mod)]
-        if left := [key for key, it in getattr(data, "mod", {}).items() if all(it is not m.holder for m in modalities)]:
+        used = {id(modality.holder) for modality in modalities}
+        left = [key for key, holder in getattr(data, "mod", {}).items() if id(holder) not in used]
+        if left:
             record.warn(
                 f"Only RNA and proteins are joined, so {some(left)} of {name!r} was left out. To study a layer, bring "
                 "it to one scale in all cohorts, and add it with fscre.read(joined, extra={name: table})."
             )
-        normalize_modalities(modalities, NormalizeOptions(), own)
+
+        normalize_modalities(modalities, NormalizeOptions(), own_record)
         cohort = extract_cohort(data, slots)
         if len(cohort.obs) < FEWEST_ALIGNED:
             raise InputError(
@@ -97,8 +113,9 @@ def _prepared(name: str, data: Any, slots: Slots, record: InputRecord) -> Cohort
             )
     except InputError as error:
         raise InputError(f"The cohort {name!r} cannot be joined. {error}") from error
-    record.lines += [f"{name}: {line}" for line in dict.fromkeys(own.lines)]
-    record.warnings += [f"{name}: {line}" for line in own.warnings]
+
+    record.lines += [f"{name}: {line}" for line in dict.fromkeys(own_record.lines)]
+    record.warnings += [f"{name}: {line}" for line in own_record.warnings]
     return cohort
 
 
@@ -108,9 +125,11 @@ def _say(record: InputRecord, sentence: str) -> None:
 
 
 def _joined_samples(parts: dict[str, Cohort], record: InputRecord) -> pd.DataFrame:
-    tables = [it.obs.loc[:, [":" not in str(name) for name in it.obs]] for it in parts.values()]
-    obs = pd.concat([it.astype(dict.fromkeys(it.select_dtypes("category"), object)) for it in tables])
-    labels = np.repeat(list(parts), [len(it) for it in tables])
+    """Stack the cohorts' annotations, with a column that names the cohort."""
+    tables = [_own_annotations(part.obs) for part in parts.values()]
+    obs = pd.concat(tables)
+    labels = np.repeat(list(parts), [len(table) for table in tables])
+
     if not obs.index.is_unique:
         record.warn(
             f"Some sample names are in several cohorts ({some(obs.index[obs.index.duplicated()], 3)}), so each name "
@@ -120,84 +139,140 @@ def _joined_samples(parts: dict[str, Cohort], record: InputRecord) -> pd.DataFra
     if COHORT in obs:
         _say(record, f"The samples' own column {COHORT!r} is now 'original_{COHORT}'.")
         obs[f"original_{COHORT}"] = obs.pop(COHORT)
-    for name in obs:
-        if not pd.api.types.is_numeric_dtype(obs[name]):  # mixed kinds of values could not be saved
-            obs[name] = obs[name].astype(object).map(str, na_action="ignore").astype("category")
+
+    _make_storable(obs)
     obs.insert(0, COHORT, pd.Categorical(labels, list(parts)))
     return obs.rename_axis(None)
 
 
+def _own_annotations(obs: pd.DataFrame) -> pd.DataFrame:
+    """Drop MuData's copies of its modalities' columns, such as "rna:batch", and free the rest of their categories."""
+    obs = obs.loc[:, [":" not in str(name) for name in obs]]
+    categorical = obs.select_dtypes("category").columns
+    return obs.astype(dict.fromkeys(categorical, object))
+
+
+def _make_storable(table: pd.DataFrame) -> None:
+    """Turn all columns but numbers into categories of text, in place, since mixed kinds of values cannot be saved."""
+    for name in table:
+        if not pd.api.types.is_numeric_dtype(table[name]):
+            texts = table[name].astype(object).map(str, na_action="ignore")
+            table[name] = texts.astype("category")
+
+
 def _joined_rna(parts: dict[str, Cohort], record: InputRecord) -> tuple[pd.DataFrame, Matrix]:
-    first_name, first = next(iter(parts.items()))
-    wanted = pd.DataFrame({"gene": first.rna.genes, "symbol": first.rna.symbols})
-    places = np.array([match_genes(wanted, it.rna) for it in parts.values()])
-    if not (shared := (places >= 0).all(axis=0)).any():
-        examples = "; ".join(f"{name!r} has {some(it.rna.genes, 2)}" for name, it in parts.items())
+    """Return the genes that all cohorts have, and all samples × those genes."""
+    var, blocks = _shared_genes(parts, record)
+
+    if all(are_cells(detected_share(part.rna.values)) for part in parts.values()):
+        normalizations = [part.normalization["rna"] for part in parts.values()]
+        if len({(used["method"], used.get("target_sum")) for used in normalizations}) > 1:
+            record.warn("The sets' RNA was not all normalised by fscre in one way, and may differ. Give raw counts.")
+        return var, sparse.vstack([sparse.csr_matrix(block, dtype=np.float32) for block in blocks], format="csr")
+
+    first_name = next(iter(parts))
+    _say(record, f"In each cohort, every gene was given the mean and sd that it has in {first_name!r}.")
+    first, *others = (as_dense(block).astype(np.float32) for block in blocks)
+    mean, sd = robust_moments(first)
+    return var, np.vstack([first, *(_scaled(block, mean, sd) for block in others)])
+
+
+def _shared_genes(parts: dict[str, Cohort], record: InputRecord) -> tuple[pd.DataFrame, list[Matrix]]:
+    """Return the genes that all cohorts have, as the first names them, and each cohort's values of those."""
+    rnas = {name: part.rna for name, part in parts.items()}
+    first = next(iter(rnas.values()))
+    wanted = pd.DataFrame({"gene": first.genes, "symbol": first.symbols})
+    columns = np.array([match_genes(wanted, rna) for rna in rnas.values()])  # cohorts × genes
+    is_shared = (columns >= 0).all(axis=0)
+    if not is_shared.any():
+        examples = "; ".join(f"{name!r} has {some(rna.genes, 2)}" for name, rna in rnas.items())
         raise InputError(f"No gene is in all cohorts: {examples}. Name their genes alike, or add a `symbol` column.")
-    sizes = ", ".join(f"{len(it.rna.genes):,} in {name!r}" for name, it in parts.items())
-    sentence = f"The {count(shared.sum(), 'gene')} that all cohorts have were kept, of {sizes}."
-    if 2 * shared.sum() < min(len(it.rna.genes) for it in parts.values()):
+
+    sizes = ", ".join(f"{len(rna.genes):,} in {name!r}" for name, rna in rnas.items())
+    sentence = f"The {count(is_shared.sum(), 'gene')} that all cohorts have were kept, of {sizes}."
+    most_are_lost = 2 * is_shared.sum() < min(len(rna.genes) for rna in rnas.values())
+    if most_are_lost:
         record.warn(sentence)
     else:
         _say(record, sentence)
-    var = pd.DataFrame({SYMBOL_COLUMN: first.rna.symbols[shared]}, index=first.rna.genes[shared])
-    blocks = [it.rna.values[:, columns[shared]] for it, columns in zip(parts.values(), places, strict=True)]
-    if all(are_cells(detected_share(it.rna.values)) for it in parts.values()):
-        ways = {(it.normalization["rna"]["method"], it.normalization["rna"].get("target_sum")) for it in parts.values()}
-        if len(ways) > 1:
-            record.warn("The sets' RNA was not all normalised by fscre in one way, and may differ. Give raw counts.")
-        return var, sparse.vstack([sparse.csr_matrix(it, dtype=np.float32) for it in blocks], format="csr")
-    _say(record, f"In each cohort, every gene was given the mean and sd that it has in {first_name!r}.")
-    blocks = [as_dense(it).astype(np.float32) for it in blocks]
-    mean, sd = robust_moments(blocks[0])
-    return var, np.vstack([blocks[0], *(_scaled(it, mean, sd) for it in blocks[1:])])
+
+    var = pd.DataFrame({SYMBOL_COLUMN: first.symbols[is_shared]}, index=first.genes[is_shared])
+    blocks = [rna.values[:, kept] for rna, kept in zip(rnas.values(), columns[:, is_shared], strict=True)]
+    return var, blocks
 
 
 def _joined_proteins(parts: dict[str, Cohort], record: InputRecord) -> tuple[pd.DataFrame, np.ndarray]:
-    var, blocks, renamed = pd.DataFrame({UNITS: []}, pd.Index([], dtype=object)), [], []
-    mean, sd = np.zeros((2, 0))
-    for name, part in parts.items():
-        theirs = part.protein_var.index
-        places = protein_places(theirs, var.index)
-        renamed += [
-            f"{it} = {var.index[at]}" for it, at in zip(theirs, places, strict=True) if at >= 0 and it != var.index[at]
-        ]
-        is_new = places < 0
-        places[is_new] = len(var) + np.arange(is_new.sum())
-        added = part.protein_var[is_new].assign(**{UNITS: name})
-        var = pd.concat([var, added]) if len(var) else added
-        mean, sd = (np.append(it, np.zeros(is_new.sum())) for it in (mean, sd))
+    """Return the proteins of any cohort, and all samples × those, each in the units of its first cohort."""
+    var, columns_in, renamed = _all_proteins(parts)
 
-        # A few values, or equal ones, have no scale to give or to be given.
-        (own_mean, own_sd), n_values = robust_moments(part.protein), (~np.isnan(part.protein)).sum(axis=0)
-        usable = (own_sd > 0) & (n_values >= FEWEST_SCALED)
-        if (dropped := ~usable & (n_values > 0)).any():
-            record.warn(
-                f"In {name!r}, {count(dropped.sum(), 'protein')} with under {FEWEST_SCALED} values or only equal ones "
-                f"could not be scaled, and are missing there: {some(theirs[dropped], 3)}."
-            )
-        sets = usable & (sd[places] == 0)
-        mean[places[sets]], sd[places[sets]] = own_mean[sets], own_sd[sets]
-        var.loc[var.index[places[sets]], UNITS] = name
-        scaled = np.where(sets, part.protein, _scaled(part.protein, mean[places], sd[places]))
-        blocks.append(pd.DataFrame(scaled[:, usable], columns=places[usable]).reindex(columns=places))
-    values = np.vstack([it.reindex(columns=range(len(var))).to_numpy() for it in blocks])
+    # A protein's sd stays 0 until a cohort has given it its units.
+    mean, sd = np.zeros((2, len(var)))
+    blocks = []
+    for name, part in parts.items():
+        columns = columns_in[name]
+        own_mean, own_sd = robust_moments(part.protein)
+        is_usable = _scalable_proteins(name, part, own_sd, record)
+
+        sets_units = is_usable & (sd[columns] == 0)
+        mean[columns[sets_units]] = own_mean[sets_units]
+        sd[columns[sets_units]] = own_sd[sets_units]
+        var.loc[var.index[columns[sets_units]], UNITS] = name
+
+        scaled = np.where(sets_units, part.protein, _scaled(part.protein, mean[columns], sd[columns]))
+        block = pd.DataFrame(scaled[:, is_usable], columns=columns[is_usable])
+        blocks.append(block.reindex(columns=range(len(var))).to_numpy())
+
     if renamed:
         record.warn(f"{count(len(renamed), 'protein')} matched under another name: {some(renamed)}.")
-    times = np.bincount(np.concatenate([it.columns for it in blocks]))
-    if times.max() == 1:
+    n_cohorts = np.bincount(np.concatenate(list(columns_in.values())))
+    if n_cohorts.max() == 1:
         record.warn("No protein is in two cohorts, so joining them adds nothing. Check that they are named alike.")
+    n_everywhere = (n_cohorts == len(parts)).sum()
     _say(
         record,
-        f"Of {count(len(var), 'protein')}, {(times == len(parts)).sum():,} are in all cohorts; the others are missing "
+        f"Of {count(len(var), 'protein')}, {n_everywhere:,} are in all cohorts; the others are missing "
         "where they were not measured. Each has the mean and sd of the first cohort that measured it.",
     )
-    for column in var:
-        if not pd.api.types.is_numeric_dtype(var[column]):
-            var[column] = var[column].astype(object).map(str, na_action="ignore").astype("category")
-    return var.rename_axis(None), values
+
+    _make_storable(var)
+    return var.rename_axis(None), np.vstack(blocks)
+
+
+def _all_proteins(parts: dict[str, Cohort]) -> tuple[pd.DataFrame, dict[str, np.ndarray], list[str]]:
+    """Return the proteins of any cohort, each cohort's positions among them, and the matches under another name."""
+    var = pd.DataFrame({UNITS: []}, index=pd.Index([], dtype=object))
+    columns_in = {}
+    renamed = []
+    for name, part in parts.items():
+        proteins = part.protein_var.index
+        columns = protein_places(proteins, var.index)
+        for protein, column in zip(proteins, columns, strict=True):
+            if column >= 0 and protein != var.index[column]:
+                renamed.append(f"{protein} = {var.index[column]}")
+
+        is_new = columns < 0
+        columns[is_new] = len(var) + np.arange(is_new.sum())
+        columns_in[name] = columns
+        added = part.protein_var[is_new].assign(**{UNITS: name})
+        var = pd.concat([var, added]) if len(var) else added
+    return var, columns_in, renamed
+
+
+def _scalable_proteins(name: str, part: Cohort, sd: np.ndarray, record: InputRecord) -> np.ndarray:
+    """Mark the proteins that can be scaled, and warn of the rest: a few values, or equal ones, have no scale."""
+    n_values = (~np.isnan(part.protein)).sum(axis=0)
+    is_usable = (sd > 0) & (n_values >= FEWEST_SCALED)
+    dropped = part.protein_var.index[~is_usable & (n_values > 0)]
+    if len(dropped):
+        record.warn(
+            f"In {name!r}, {count(len(dropped), 'protein')} with under {FEWEST_SCALED} values or only equal ones "
+            f"could not be scaled, and are missing there: {some(dropped, 3)}."
+        )
+    return is_usable
 
 
 def _scaled(values: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    """Give each column this `mean` and `sd`."""
     own_mean, own_sd = robust_moments(values)
-    return (values - own_mean) * (sd * reciprocal(own_sd)).astype(values.dtype) + mean
+    gain = (sd * reciprocal(own_sd)).astype(values.dtype)
+    return (values - own_mean) * gain + mean

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,34 +18,65 @@ from fscre.methods.layers.sources import Source, from_arrays
 from fscre.model.further import reference_genes
 from fscre.model.prediction import Rest
 
-FEWEST_GENES, _MANY_GENES = 20, 500
+FEWEST_GENES = 20  # in common; with fewer, samples are not compared
+# A known sample is far closer to its own copy than to other samples: its distance is below this share of theirs.
+_CLOSER = 0.5
+_CLOSER_IN_FEW_GENES = 0.25  # among few genes, chance comes closer
+_MANY_GENES = 500
 
 
-def samples_among(anchors: np.ndarray, rna: Expression, genes: np.ndarray) -> pd.Index:
-    """Those that are far closer to one of the `anchors`, which have these `genes`, than to its next neighbours."""
-    values = dense(rna.values[:, genes])
-    units = Source.learned(values).units(values)
-    lengths = [np.square(it, dtype=np.float64).mean(axis=1).clip(1e-12) for it in (units, anchors)]
-    cosines = units.astype(np.float64) @ anchors.T / len(genes) / np.sqrt(np.outer(*lengths))
+class _Remembered(NamedTuple):
+    """The training samples that a model keeps."""
+
+    whose: str  # as the subject of a sentence
+    genes: pd.DataFrame
+    samples: np.ndarray  # samples × genes, standardised
+
+
+def samples_among(training: np.ndarray, rna: Expression, genes: np.ndarray) -> pd.Index:
+    """Return the samples of `rna` that are among `training`, which is standardised samples × these `genes`."""
+    standardized = _standardized(dense(rna.values[:, genes]))
+    mean_products = standardized.astype(np.float64) @ training.T / len(genes)
+    cosines = mean_products / np.sqrt(np.outer(_mean_squares(standardized), _mean_squares(training)))
+
     distances = np.sort(1 - cosines, axis=1)
-    closer = 0.5 if len(genes) >= _MANY_GENES else 0.25  # among few genes, chance comes closer
-    return rna.samples[distances[:, 0] < closer * distances[:, 2]]
+    nearest = distances[:, 0]
+    third_nearest = distances[:, 2]  # the second could be a replicate
+    share = _CLOSER if len(genes) >= _MANY_GENES else _CLOSER_IN_FEW_GENES
+    return rna.samples[nearest < share * third_nearest]
+
+
+def _standardized(values: np.ndarray) -> np.ndarray:
+    return Source.learned(values).units(values)
+
+
+def _mean_squares(values: np.ndarray) -> np.ndarray:
+    return np.square(values, dtype=np.float64).mean(axis=1).clip(min=1e-12)
 
 
 def warn_of_known_samples(rest: Rest, rna: Expression) -> None:
-    """For a cohort that is to judge a model. Many cells are not compared, since a model remembers few of its own."""
-    for whose, genes, anchors in _remembered(rest) if len(rna.samples) <= MOST_EXACT else ():
-        shared = (places := match_genes(genes, rna)) >= 0
-        if shared.sum() >= FEWEST_GENES and len(known := samples_among(anchors[:, shared], rna, places[shared])):
+    """Warn if a cohort that is to judge a model has samples that the model, or its reference, was trained on."""
+    if len(rna.samples) > MOST_EXACT:
+        return  # of many cells, a model remembers only a few
+    for remembered in _remembered(rest):
+        columns = match_genes(remembered.genes, rna)
+        is_shared = columns >= 0
+        if is_shared.sum() < FEWEST_GENES:
+            continue
+        known = samples_among(remembered.samples[:, is_shared], rna, columns[is_shared])
+        if len(known):
             warn(
-                f"{whose} was trained on {count(len(known), 'sample')} of this cohort, judging by the RNA "
+                f"{remembered.whose} was trained on {count(len(known), 'sample')} of this cohort, judging by the RNA "
                 f"({some(known, 3)}), so the scores are too high. Leave those out."
             )
 
 
-def _remembered(rest: Rest) -> Iterator[tuple[str, pd.DataFrame, np.ndarray]]:
+def _remembered(rest: Rest) -> Iterator[_Remembered]:
     if rest.kernels is not None and rest.kernel_genes is not None:
         values = Kernels.from_arrays(rest.kernels).reference_values(rest.reference)
-        yield "The model", rest.kernel_genes, Source.learned(values).units(values)
-    if rest.sources is not None and (genes := reference_genes(rest.further_features)) is not None and len(genes):
-        yield "The model's reference", genes, from_arrays(rest.sources)[0].anchors
+        yield _Remembered("The model", rest.kernel_genes, _standardized(values))
+
+    if rest.sources is not None:
+        genes = reference_genes(rest.further_features)
+        if genes is not None and len(genes):
+            yield _Remembered("The model's reference", genes, from_arrays(rest.sources)[0].anchors)

@@ -16,28 +16,45 @@ from scipy import sparse
 from fscre.container.gene_profile import Values, are_cells, detected_share, some_rows
 from fscre.core.cohort import Expression
 from fscre.core.logs import warn
-from fscre.lmm.components import principal_axes
+from fscre.lmm.components import sparse_principal_axes
 from fscre.lmm.spectra import dense
 from fscre.model.new_rna import NewRna
 
-_SD_FLOOR = 0.1  # so that one count of a rare gene is not extreme
-_N_EXTREME, _EXTREME_SHARE = 10, 0.02  # of genes: a cell type has a few markers, and any tumour a few extreme genes
+_SD_FLOOR = 0.1  # added to each gene's sd, so that one count of a rare gene is not extreme
+_N_EXTREME = 10  # genes that make a cell's score, since a cell type has only a few markers
+_EXTREME_SHARE = 0.02  # of genes that make a bulk sample's score, since any tumour has a few extreme ones
 _MOST_BULK_Z = 10.0  # one wrong value is for cleaning to mend
-_NEIGHBOURS = (1, 2, 4, 8, 16)  # with the cell itself
-_N_COMPONENTS, _MOST_SCORED = 20, 3000
-_AXES = [f"axis_{number}" for number in range(10)]  # in the profile of cells: the components that part their types
-_QUANTILE, _BULK_MARGIN = 0.98, 1.2  # the quantile of a few dozen tumours is too uncertain to be the limit itself
-_COMMON = 0.3  # of cells, that detect a gene
-_SHALLOW = 0.6  # of the genes that a training cell detects
-_BLOCK_GENES, _BLOCK_ROWS = 2000, 4000
 
-_Z = Callable[[np.ndarray], np.ndarray]  # from positions of genes to samples × their z-scores
+_QUANTILE = 0.98  # of the training samples' scores, beyond which a new sample is novel
+_BULK_MARGIN = 1.2  # the quantile of a few dozen tumours is too uncertain to be the limit itself
+
+# Each size of neighbourhood, which counts the cell itself, has its own limit. Few new cells get a small one.
+_NEIGHBOURHOOD_SIZES = (1, 2, 4, 8, 16)
+_FEWEST_NEIGHBOURHOODS = 3  # that the new cells must fill, or each would be averaged with most of the others
+_N_COMPONENTS = 20  # in which neighbours are sought
+_MOST_SCORED = 3000  # samples, since the distances between cells grow with their square
+_AXES = [f"axis_{number}" for number in range(10)]  # in the profile of cells: the components that part their types
+
+_COMMON = 0.3  # a gene that this share of cells detect is measured well enough to tell the scale
+_COMMONEST = 0.9  # where few genes are that common, those above this quantile do
+_SHALLOW = 0.6  # new cells that detect less than this share of a training cell's genes get a warning
+
+_LEAST_LIMIT = 1e-6  # it is divided by
+_TINY = 1e-3  # stands in for 0 in a logarithm or as an sd
+
+# Work goes in blocks of these sizes, which bounds the dense copies.
+_BLOCK_GENES = 2000
+_BLOCK_ROWS = 4000
+_BLOCK_BULK_ROWS = 1000
+
+_ZScores = Callable[[np.ndarray], np.ndarray]  # from positions of genes to samples × their z-scores
 
 
 class Novelty(NamedTuple):
-    """A `score` above 1 is novel. `traits` (samples × traits) are what the size of errors may follow, in training sd.
+    """How unlike the training samples each new sample is. A `score` above 1 is novel.
 
-    They are a bulk sample's score, or a cell's number of detected genes and its leading training components.
+    `traits` (samples × traits) are what the size of errors may follow, in training sd. They are a bulk sample's score,
+    or a cell's number of detected genes and its leading training components.
     """
 
     score: np.ndarray
@@ -49,92 +66,162 @@ class Novelty(NamedTuple):
 
 
 class Familiar(NamedTuple):
+    """What a model keeps of its training samples in order to tell novel ones."""
+
     profile: pd.DataFrame  # with the columns that scoring needs
     limits: pd.DataFrame  # one row
     traits: np.ndarray  # of each training sample
 
 
+class _Traits(NamedTuple):
+    """Some samples' traits, before they are put in training sd."""
+
+    quality: np.ndarray  # the log of a bulk sample's score, or of a cell's relative number of detected genes
+    components: np.ndarray  # samples × components; bulk samples have none
+
+    @classmethod
+    def of_bulk(cls, scores: np.ndarray) -> _Traits:
+        return cls(_log(scores), np.zeros((len(scores), 0)))
+
+    def standardized(self, quality_mean: float, quality_sd: float) -> np.ndarray:
+        return np.column_stack([(self.quality - quality_mean) / quality_sd, self.components])
+
+
 def learn_familiar(rna: Expression, profile: pd.DataFrame) -> Familiar:
-    places, rows = rna.genes.get_indexer(list(profile["gene"])), some_rows(rna.samples, _MOST_SCORED)
-    values, detected = rna.values[rows][:, places], detected_share(rna.values)[places]
-    mean, sd = np.zeros((2, len(places)), dtype=np.float32)
-    for genes in _gene_blocks(len(places)):
-        block = np.ma.masked_invalid(dense(values[:, genes]))
-        mean[genes], sd[genes] = (it.filled(0) for it in (block.mean(axis=0), block.std(axis=0)))
+    """Score each training sample against all the others, and set the limits by those scores."""
+    columns = rna.genes.get_indexer(list(profile["gene"]))
+    rows = some_rows(rna.samples, _MOST_SCORED)
+    values = rna.values[rows][:, columns]
+    detected = detected_share(rna.values)[columns]
+    mean, sd = _ordinary_moments(values)
 
-    def left_out(genes: np.ndarray) -> np.ndarray:
-        n = len(rows)
-        gap = np.nan_to_num(dense(values[:, genes]).astype(np.float32) - mean[genes]) * np.float32(n / (n - 1))
-        return gap / (np.sqrt((sd[genes] ** 2 * np.float32(n / (n - 1)) - gap**2 / n).clip(0)) + _SD_FLOOR)
+    def left_out_z(genes: np.ndarray) -> np.ndarray:
+        return _left_out_z_scores(dense(values[:, genes]), mean[genes], sd[genes])
 
-    if of_cells := are_cells(detected):
-        cells = _Map(values)
-        nearest, axes = cells.nearest(_NEIGHBOURS[-1]), cells.standard_axes(len(_AXES))
+    of_cells = are_cells(detected)
+    if of_cells:
+        cell_map = _CellMap(values)
+        nearest = cell_map.nearest(max(_NEIGHBOURHOOD_SIZES))
+        scores = _cell_scores(left_out_z, len(columns), [nearest[:, :size] for size in _NEIGHBOURHOOD_SIZES])
+        scores_by_size = dict(zip(_NEIGHBOURHOOD_SIZES, scores, strict=True))
+
+        axes = cell_map.standard_axes(len(_AXES))
         profile = profile.assign(**dict(zip(_AXES, axes.T, strict=True)))
-        scores = _cell_scores(left_out, len(places), [nearest[:, :size] for size in _NEIGHBOURS])
-        quality = _log(_n_detected(rna.values, places) / detected.sum())
-        components = _projected(rna.values, places, axes) - mean @ axes
+        depth = _n_detected(rna.values, columns) / detected.sum()
+        traits = _Traits(_log(depth), _projected(rna.values, columns, axes) - mean @ axes)
     else:
-        everyone = _in_blocks(rna.values, lambda it: _bulk_scores(_z(dense(it[:, places]), mean, sd)))
-        everyone[rows] = _bulk_scores(np.hstack([left_out(it) for it in _gene_blocks(len(places))]))
-        scores, quality = [_BULK_MARGIN * everyone[rows]], _log(everyone)
-        components = np.zeros((len(quality), 0))
-    limits = {
-        f"limit_{size}": max(np.quantile(it, _QUANTILE, method="higher"), 1e-6)
-        for size, it in zip(_NEIGHBOURS, scores, strict=False)
-    }
-    centre, spread = quality.mean(), max(quality.std(), 1e-3)
+        all_scores = _in_blocks(rna.values, lambda block: _bulk_scores(_z_scores(dense(block[:, columns]), mean, sd)))
+        # The samples behind the mean and the sd must not be judged by their own values.
+        all_scores[rows] = _bulk_scores(np.hstack([left_out_z(genes) for genes in _gene_blocks(len(columns))]))
+        scores_by_size = {1: _BULK_MARGIN * all_scores[rows]}
+        traits = _Traits.of_bulk(all_scores)
+
+    limits = {f"limit_{size}": _limit_of(scores) for size, scores in scores_by_size.items()}
+    quality_mean = traits.quality.mean()
+    quality_sd = max(traits.quality.std(), _TINY)
     return Familiar(
-        profile.assign(detected=detected, plain_mean=mean, plain_sd=sd),
-        pd.DataFrame([limits | {"of_cells": of_cells, "quality_mean": centre, "quality_sd": spread}]),
-        np.column_stack([(quality - centre) / spread, components]).astype(np.float32),
+        profile=profile.assign(detected=detected, plain_mean=mean, plain_sd=sd),
+        limits=pd.DataFrame([{**limits, "of_cells": of_cells, "quality_mean": quality_mean, "quality_sd": quality_sd}]),
+        traits=traits.standardized(quality_mean, quality_sd).astype(np.float32),
     )
 
 
+def _ordinary_moments(values: Values) -> tuple[np.ndarray, np.ndarray]:
+    """Return each gene's mean and sd with no outlier drawn in, since a rare cell type's markers are familiar too."""
+    mean, sd = np.zeros((2, values.shape[1]), dtype=np.float32)
+    for genes in _gene_blocks(values.shape[1]):
+        block = np.ma.masked_invalid(dense(values[:, genes]))
+        mean[genes] = block.mean(axis=0).filled(0)
+        sd[genes] = block.std(axis=0).filled(0)
+    return mean, sd
+
+
+def _left_out_z_scores(values: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    """Standardise each value by the mean and sd of the other samples, which follow from those of all."""
+    n_samples = len(values)
+    inflation = np.float32(n_samples / (n_samples - 1))
+    deviation = np.nan_to_num(values.astype(np.float32) - mean) * inflation
+    others_variance = (sd**2 * inflation - deviation**2 / n_samples).clip(min=0)
+    return deviation / (np.sqrt(others_variance) + _SD_FLOOR)
+
+
+def _limit_of(scores: np.ndarray) -> float:
+    return max(np.quantile(scores, _QUANTILE, method="higher"), _LEAST_LIMIT)
+
+
 def novelty_of(rna: Expression, new: NewRna, profile: pd.DataFrame, limits: pd.DataFrame) -> Novelty | None:
-    """Also warns of the novel samples, and of a much lower depth."""
+    """Score new samples, and warn of novel ones and of a much lower depth. Return None if they share no gene."""
     genes = new.names.get_indexer(list(profile["gene"]))
-    profile, genes = profile[new.present[genes]], genes[new.present[genes]]
-    if not len(genes):
+    is_present = new.present[genes]
+    if not is_present.any():
         return None
-    mean, sd, known = profile["plain_mean"].to_numpy(), profile["plain_sd"].to_numpy(), limits.iloc[0]
-    places = new.places[genes]
-    if known["of_cells"]:
-        rows = some_rows(rna.samples, _MOST_SCORED)
-        size = max(it for it in _NEIGHBOURS if it == 1 or 3 * it <= len(rows))
-        values = rna.values[rows][:, places]
-        cells, centre, gain = _Map(values), mean, 1.0
-        if new.alignment is not None:
-            # A gain for each gene would shrink a new lineage's markers to nothing, and blow up a rare gene's one count.
-            is_common = profile["detected"] >= min(_COMMON, profile["detected"].quantile(0.9))
-            gain = min(float(np.median(new.alignment.gain[genes[is_common]])), 1.0)
-            # Only high values count. A mean that another mix of types has lowered must not make a known marker one.
-            centre = np.maximum(gain * new.alignment.mean[genes], mean)
+    profile = profile[is_present]
+    genes = genes[is_present]
+    learned = limits.iloc[0]
+    mean = profile["plain_mean"].to_numpy()
+    sd = profile["plain_sd"].to_numpy()
 
-        def z(part: np.ndarray) -> np.ndarray:
-            return _z(gain * dense(values[:, part]).astype(np.float32), centre[part], sd[part])
-
-        score = _cell_scores(z, len(genes), [cells.nearest(size)])[0] / known[f"limit_{size}"]
-        score = score[cells.closest(rna.values, places) if len(rows) < len(rna.samples) else np.argsort(rows)]
-        depth = _n_detected(rna.values, places) / profile["detected"].sum()
-        quality = _log(depth)
-        axes = profile[_AXES].to_numpy(np.float32)  # aligned samples get no intervals, so the values as they are do
-        components = _projected(rna.values, places, axes) - mean @ axes
-        _warn_of_depth(float(np.median(depth) / np.exp(known["quality_mean"])))
+    if learned["of_cells"]:
+        score = _score_new_cells(rna, new, genes, profile, learned)
+        columns = new.places[genes]
+        depth = _n_detected(rna.values, columns) / profile["detected"].sum()
+        _warn_of_depth(float(np.median(depth) / np.exp(learned["quality_mean"])))
+        # Aligned samples get no intervals, so for the traits the values will do as they are.
+        axes = profile[_AXES].to_numpy(np.float32)
+        traits = _Traits(_log(depth), _projected(rna.values, columns, axes) - mean @ axes)
     else:
-        starts = range(0, len(rna.samples), step := _BLOCK_ROWS // 4)
-        score = np.concatenate([_bulk_scores(_z(new.dense(slice(it, it + step), genes), mean, sd)) for it in starts])
-        score, quality = score / known["limit_1"], _log(score)
-        components = np.zeros((len(score), 0))
-    novelty = Novelty(score, np.column_stack([(quality - known["quality_mean"]) / known["quality_sd"], components]))
-    if n_novel := int(novelty.is_novel.sum()):
-        usual = f" Up to about {1 - _QUANTILE:.0%} of familiar ones are marked by chance."
-        warn(
-            f"{n_novel:,} of the {len(score):,} new samples, such as {rna.samples[score.argmax()]!r}, are unlike the "
-            "training samples, as a new cell type or tissue would be. Their predictions may be far off, and they get "
-            f"no intervals. fscre.tl.predict and fscre predict mark them as novel.{usual}"
-        )
+        starts = range(0, len(rna.samples), _BLOCK_BULK_ROWS)
+        blocks = (new.dense(slice(start, start + _BLOCK_BULK_ROWS), genes) for start in starts)
+        raw_score = np.concatenate([_bulk_scores(_z_scores(block, mean, sd)) for block in blocks])
+        score = raw_score / learned["limit_1"]
+        traits = _Traits.of_bulk(raw_score)
+
+    novelty = Novelty(score, traits.standardized(learned["quality_mean"], learned["quality_sd"]))
+    _warn_of_novel(novelty, rna.samples)
     return novelty
+
+
+def _score_new_cells(
+    rna: Expression, new: NewRna, genes: np.ndarray, profile: pd.DataFrame, learned: pd.Series
+) -> np.ndarray:
+    """Return each cell's score over its limit. Of many cells some are scored, and the others take their nearest's."""
+    columns = new.places[genes]
+    rows = some_rows(rna.samples, _MOST_SCORED)
+    values = rna.values[rows][:, columns]
+
+    mean = profile["plain_mean"].to_numpy()
+    sd = profile["plain_sd"].to_numpy()
+    gain = 1.0
+    if new.alignment is not None:
+        # A gain for each gene would shrink a new lineage's markers to nothing, and blow up a rare gene's one count.
+        is_common = profile["detected"] >= min(_COMMON, profile["detected"].quantile(_COMMONEST))
+        gain = min(float(np.median(new.alignment.gain[genes[is_common]])), 1.0)
+        # Only high values count. A mean that another mix of types has lowered must not make a known marker one.
+        mean = np.maximum(gain * new.alignment.mean[genes], mean)
+
+    def z_scores(part: np.ndarray) -> np.ndarray:
+        return _z_scores(gain * dense(values[:, part]).astype(np.float32), mean[part], sd[part])
+
+    size = max((size for size in _NEIGHBOURHOOD_SIZES if _FEWEST_NEIGHBOURHOODS * size <= len(rows)), default=1)
+    cell_map = _CellMap(values)
+    (scores,) = _cell_scores(z_scores, len(genes), [cell_map.nearest(size)])
+    scores = scores / learned[f"limit_{size}"]
+
+    if len(rows) < len(rna.samples):
+        return scores[cell_map.closest(rna.values, columns)]
+    return scores[np.argsort(rows)]
+
+
+def _warn_of_novel(novelty: Novelty, samples: pd.Index) -> None:
+    n_novel = int(novelty.is_novel.sum())
+    if n_novel:
+        most_novel = samples[novelty.score.argmax()]
+        warn(
+            f"{n_novel:,} of the {len(samples):,} new samples, such as {most_novel!r}, are unlike the "
+            "training samples, as a new cell type or tissue would be. Their predictions may be far off, and they get "
+            "no intervals. fscre.tl.predict and fscre predict mark them as novel. "
+            f"Up to about {1 - _QUANTILE:.0%} of familiar ones are marked by chance."
+        )
 
 
 def _warn_of_depth(share: float) -> None:
@@ -146,97 +233,108 @@ def _warn_of_depth(share: float) -> None:
         )
 
 
-class _Map:
+class _CellMap:
     """Some cells in their own principal components."""
 
     def __init__(self, values: Values) -> None:
         cells = _without_nan(values)
         mean = np.asarray(cells.mean(axis=0), dtype=np.float32).ravel()
-        self._axes = principal_axes(
-            lambda axes: cells @ axes - mean @ axes,
-            lambda scores: cells.T @ scores - np.outer(mean, scores.sum(axis=0)),
-            cells.shape,
-            _N_COMPONENTS,
-        )
+        self._axes = sparse_principal_axes(cells, mean, _N_COMPONENTS)
         self._centre = mean @ self._axes
         self._scores = cells @ self._axes - self._centre
 
     def nearest(self, count: int) -> np.ndarray:
-        """For each of them, itself and then its neighbours."""
+        """Return cells × `count`: each cell itself, and then its nearest neighbours."""
         distances = self._distances(self._scores)
         np.fill_diagonal(distances, -np.inf)
         return np.argsort(distances, axis=1)[:, :count]
 
-    def closest(self, values: Values, places: np.ndarray) -> np.ndarray:
-        """For each row of `values`, which has their genes at `places`, the nearest of them."""
-        scores = _projected(values, places, self._axes) - self._centre
-        return _in_blocks(scores, lambda it: self._distances(it).argmin(axis=1))
+    def closest(self, values: Values, columns: np.ndarray) -> np.ndarray:
+        """Return the nearest of the map's cells to each row of `values`, which has the map's genes in `columns`."""
+        scores = _projected(values, columns, self._axes) - self._centre
+        return _in_blocks(scores, lambda block: self._distances(block).argmin(axis=1))
 
     def standard_axes(self, count: int) -> np.ndarray:
-        """Genes × `count`, along which these cells have an sd of 1, or of 0 beyond their rank."""
-        axes = (self._axes / self._scores.std(axis=0).clip(1e-3))[:, :count]
-        return np.pad(axes, ((0, 0), (0, count - axes.shape[1]))).astype(np.float32)
+        """Return genes × `count` axes, along which these cells have an sd of 1, or of 0 beyond their rank."""
+        sd = self._scores.std(axis=0).clip(min=_TINY)
+        axes = (self._axes / sd)[:, :count]
+        n_lacking = count - axes.shape[1]
+        return np.pad(axes, ((0, 0), (0, n_lacking))).astype(np.float32)
 
     def _distances(self, scores: np.ndarray) -> np.ndarray:
-        """Squared, but for a constant in each row."""
+        """Return squared distances to the map's cells, but for a constant in each row."""
         distances = scores @ (-2 * self._scores.T)
         distances += np.square(self._scores).sum(axis=1)
         return distances
 
 
-def _cell_scores(z_of: _Z, n_genes: int, neighbourhoods: list[np.ndarray]) -> list[np.ndarray]:
-    """For each kind of neighbourhood (cells × their neighbours), the mean of the largest average z-scores."""
-    averages = [
-        sparse.csr_matrix(
-            (np.full(it.size, 1 / it.shape[1], np.float32), it.ravel(), np.arange(0, it.size + 1, it.shape[1])),
-            (len(it), len(it)),
-        )
-        for it in neighbourhoods
-    ]
-    largest = []
+def _cell_scores(z_scores: _ZScores, n_genes: int, neighbourhoods: list[np.ndarray]) -> list[np.ndarray]:
+    """Score each cell by the mean of its neighbourhood's highest average z-scores.
+
+    There is a result for each of `neighbourhoods`, which are cells × their neighbours.
+    """
+    averagers = [_averager(neighbours) for neighbours in neighbourhoods]
+    candidates: list[list[np.ndarray]] = [[] for _ in averagers]  # the highest of each block of genes
     for genes in _gene_blocks(n_genes):
-        z = np.ascontiguousarray(z_of(genes))
-        largest.append([_largest(it @ z, _N_EXTREME) for it in averages])
-    return [_largest(np.hstack(it), _N_EXTREME).mean(axis=1, dtype=float) for it in zip(*largest, strict=True)]
+        z = np.ascontiguousarray(z_scores(genes))
+        for averager, highest in zip(averagers, candidates, strict=True):
+            highest.append(_largest(averager @ z, _N_EXTREME))
+    return [_largest(np.hstack(highest), _N_EXTREME).mean(axis=1, dtype=float) for highest in candidates]
+
+
+def _averager(neighbours: np.ndarray) -> sparse.csr_matrix:
+    """Return the matrix of cells × cells that averages each cell's neighbours."""
+    n_cells, size = neighbours.shape
+    weights = np.full(neighbours.size, 1 / size, dtype=np.float32)
+    row_starts = size * np.arange(n_cells + 1)
+    return sparse.csr_matrix((weights, neighbours.ravel(), row_starts), shape=(n_cells, n_cells))
 
 
 def _bulk_scores(z: np.ndarray) -> np.ndarray:
-    count = max(round(_EXTREME_SHARE * z.shape[1]), _N_EXTREME)
-    return _largest(np.abs(z), count).clip(max=_MOST_BULK_Z).mean(axis=1, dtype=float)
+    """Score each sample by the mean size of its most extreme z-scores."""
+    n_extreme = max(round(_EXTREME_SHARE * z.shape[1]), _N_EXTREME)
+    extremes = _largest(np.abs(z), n_extreme)
+    return extremes.clip(max=_MOST_BULK_Z).mean(axis=1, dtype=float)
 
 
 def _largest(values: np.ndarray, count: int) -> np.ndarray:
-    return values if values.shape[1] <= count else np.sort(np.partition(values, -count, axis=1)[:, -count:])
+    """Return the `count` largest values of each row."""
+    if values.shape[1] <= count:
+        return values
+    return np.sort(np.partition(values, -count, axis=1)[:, -count:])
 
 
-def _z(values: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+def _z_scores(values: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
     return np.nan_to_num((values - mean) / (sd + _SD_FLOOR), copy=False)
 
 
-def _projected(values: Values, places: np.ndarray, axes: np.ndarray) -> np.ndarray:
-    """The columns at `places`, times `axes`. Padding those is faster than picking columns."""
+def _projected(values: Values, columns: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """Return `values[:, columns] @ axes`. Padding the axes with zeros is faster than picking the columns."""
     padded = np.zeros((values.shape[1], axes.shape[1]), dtype=np.float32)
-    padded[places] = axes
-    return _in_blocks(values, lambda it: _without_nan(it) @ padded)
+    padded[columns] = axes
+    return _in_blocks(values, lambda block: _without_nan(block) @ padded)
 
 
-def _n_detected(values: Values, places: np.ndarray) -> np.ndarray:
-    counted = np.zeros(values.shape[1], dtype=np.float32)
-    counted[places] = 1
+def _n_detected(values: Values, columns: np.ndarray) -> np.ndarray:
+    """Count each row's positive values in these columns."""
+    is_counted = np.zeros(values.shape[1], dtype=np.float32)
+    is_counted[columns] = 1
 
     def count(block: Values) -> np.ndarray:
         if isinstance(block, np.ndarray):
-            return (block > 0) @ counted
-        return sparse.csr_matrix((block.data > 0, block.indices, block.indptr), block.shape) @ counted
+            return (block > 0) @ is_counted
+        is_positive = sparse.csr_matrix((block.data > 0, block.indices, block.indptr), block.shape)
+        return is_positive @ is_counted
 
     return _in_blocks(values, count)
 
 
 def _log(values: np.ndarray) -> np.ndarray:
-    return np.log(values.clip(1e-3), dtype=float)
+    return np.log(values.clip(min=_TINY), dtype=float)
 
 
 def _without_nan(values: Values) -> sparse.csr_matrix:
+    """Return the values as a sparse matrix, with 0 for the missing ones."""
     cells = sparse.csr_matrix(values, dtype=np.float32)
     if np.isnan(cells.data.sum()):
         return sparse.csr_matrix((np.nan_to_num(cells.data), cells.indices, cells.indptr), cells.shape)
@@ -244,8 +342,12 @@ def _without_nan(values: Values) -> sparse.csr_matrix:
 
 
 def _in_blocks(values: Values, work: Callable[[Values], np.ndarray]) -> np.ndarray:
-    return np.concatenate([work(values[it : it + _BLOCK_ROWS]) for it in range(0, values.shape[0], _BLOCK_ROWS)])
+    """Apply `work` to one block of rows at a time, and join the results."""
+    starts = range(0, values.shape[0], _BLOCK_ROWS)
+    return np.concatenate([work(values[start : start + _BLOCK_ROWS]) for start in starts])
 
 
 def _gene_blocks(n_genes: int) -> Iterator[np.ndarray]:
-    return (np.arange(it, min(it + _BLOCK_GENES, n_genes)) for it in range(0, max(n_genes, 1), _BLOCK_GENES))
+    """Yield the genes' positions in blocks. Without genes there is one empty block, so that results can be joined."""
+    for start in range(0, max(n_genes, 1), _BLOCK_GENES):
+        yield np.arange(start, min(start + _BLOCK_GENES, n_genes))

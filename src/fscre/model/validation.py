@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fscre.container.gene_profile import match_genes, moments
+from fscre.container.gene_profile import match_genes, moments, with_further_matches
 from fscre.core import tables
-from fscre.core.cohort import Cohort
+from fscre.core.cohort import Cohort, Expression
 from fscre.core.errors import InputError
 from fscre.core.execution import Execution
 from fscre.core.frames import stack_tables
@@ -28,45 +28,64 @@ from fscre.lmm.spectra import dense
 from fscre.model.prediction import Prediction
 from fscre.numeric.scales import reciprocal
 
-REPLICATION_LEVEL = 0.05
-_MOST_COMPONENTS, _SAMPLES_PER_COMPONENT, _GENES_PER_COMPONENT = 10, 20, 100
+REPLICATION_LEVEL = 0.05  # the false discovery rate among the leads that are said to replicate
+
+# Leads are tested beside some principal components, but no more than the cohort's samples and genes can bear.
+_MOST_COMPONENTS = 10
+_SAMPLES_PER_COMPONENT = 20
+_GENES_PER_COMPONENT = 100
+_CLIP = 3.0  # sd, so that no component follows a single value
+
+# What tells an antibody against a modified form: a word, or a site as in "pS473", "p-Akt" or "Y1068".
 _MODIFIED = re.compile(
     r"phospho|cleaved|acetyl|methyl|(?<![a-z])p(?:[STY]?\d|[-_ ])|(?<![a-z])[STY]\d\d", re.IGNORECASE
 )
-_NO_LEADS = pd.DataFrame({"protein": [], "gene": [], "symbol": [], "effect": []}).astype(
-    dict.fromkeys(["protein", "gene", "symbol"], object)
-)
+_LEAD_DTYPES = {"protein": object, "gene": object, "symbol": object, "effect": float}
 
 
 @dataclass(frozen=True)
 class Validation:
+    """The tables of a validation: a row for each protein, and a row for each of their lead genes."""
+
     table: pd.DataFrame = tables.table(by_protein=True, since=2)
     leads: pd.DataFrame = tables.table(by_protein=True, since=2)
 
 
+class _Scores(NamedTuple):
+    """One protein's accuracy, under the names of its columns."""
+
+    n_samples: int
+    pearson: float
+    r2: float
+    own_transcript_pearson: float
+
+
 def protein_places(wanted: pd.Index, measured: pd.Index) -> np.ndarray:
-    """Each wanted protein's place among the `measured`, or −1: by name, or else by a plainer form that is unique."""
+    """Return each wanted protein's position among the `measured`, or −1.
+
+    Proteins are matched by name, or else by current symbol, or else by what is left without a vendor's additions.
+    """
     places = measured.get_indexer(wanted)
-    forms: list[Callable[[pd.Index], pd.Index]] = [current_symbols, _without_vendor]
-    for form in forms:
+    for simplified in (current_symbols, _without_vendor):
         if (places >= 0).all() or not len(measured):
             break
-        ours, theirs = form(wanted), pd.Series(np.arange(len(measured)), index=form(measured))
-        found = theirs[~theirs.index.duplicated(keep=False)].reindex(ours, fill_value=-1).to_numpy()
-        places = np.where((places < 0) & ~ours.duplicated(keep=False) & ~np.isin(found, places), found, places)
+        places = with_further_matches(places, simplified(wanted), simplified(measured))
     return places
 
 
 def match_proteins(wanted: pd.Index, var: pd.DataFrame) -> np.ndarray:
-    """As `protein_places`, for a model's proteins, and saying what was found."""
-    places, n_by_name = protein_places(wanted, var.index), int(wanted.isin(var.index).sum())
+    """Return the `protein_places` of a model's proteins, and say which were renamed or not found."""
+    places = protein_places(wanted, var.index)
     if (places < 0).all():
         raise InputError(
             f"None of the model's proteins ({some(wanted)}) is among those measured ({some(var.index)}). "
             "Rename the measured ones as the model has them."
         )
-    if (places >= 0).sum() > n_by_name:
-        pairs = [f"{a} = {var.index[b]}" for a, b in zip(wanted, places, strict=True) if b >= 0 and a != var.index[b]]
+
+    is_renamed = (places >= 0) & ~wanted.isin(var.index)
+    if is_renamed.any():
+        other_names = var.index[places[is_renamed]]
+        pairs = [f"{name} = {other}" for name, other in zip(wanted[is_renamed], other_names, strict=True)]
         warn(f"{count(len(pairs), 'protein')} matched under another name: {some(pairs)}.")
     if (places < 0).any():
         logger.info(f"Of the model's {count(len(wanted), 'protein')}, not measured here: {some(wanted[places < 0])}.")
@@ -74,14 +93,15 @@ def match_proteins(wanted: pd.Index, var: pd.DataFrame) -> np.ndarray:
 
 
 def _without_vendor(names: pd.Index) -> pd.Index:
-    return pd.Index([_plain_antibody(name) for name in names], dtype=object)
+    return pd.Index([_antibody_key(name) for name in names], dtype=object)
 
 
-def _plain_antibody(name: str) -> str:
-    """An antibody against a modified form is not the protein, so a site stays part of its name."""
+def _antibody_key(name: str) -> str:
+    """Reduce an antibody's name to its target. One against a modified form is not the protein, and keeps its site."""
     name = name.rpartition("|")[2]
     target = target_name(name)
-    return spelling_key(name if _MODIFIED.search(name.replace(target, " ", 1)) else target)
+    additions = name.replace(target, " ", 1)
+    return spelling_key(name if _MODIFIED.search(additions) else target)
 
 
 def run_validation(
@@ -94,104 +114,156 @@ def run_validation(
     *,
     aligned: bool,
 ) -> Validation:
-    """`places` is from `match_proteins`, and `own` has the transcripts of the proteins that it found."""
-    if cohort.normalization["rna"]["scale"] in ("counts", "linear"):  # the own transcript gets the model's logs too
-        rna = prediction.rna
-        values = rna.values[rna.samples.get_indexer(cohort.rna.samples)][:, rna.genes.get_indexer(cohort.rna.genes)]
-        cohort = replace(cohort, rna=replace(cohort.rna, values=values))
+    """Score the `prediction` against the cohort's proteins, and test the model's `leads` in the cohort.
+
+    `places` is from `match_proteins`, and `own` has the transcripts of the proteins that it found.
+    """
+    if cohort.normalization["rna"]["scale"] in ("counts", "linear"):
+        cohort = _with_rna_of(prediction.rna, cohort)  # so that the own transcript gets the model's logs too
+
     matched = np.flatnonzero(places >= 0)
-    table = models.iloc[matched].reindex(columns=["protein", "mean", "sd", "pearson"]).reset_index(drop=True)
-    observed = cohort.protein[:, places[matched]]
+    columns = places[matched]
+    models = models.iloc[matched].reindex(columns=["protein", "mean", "sd", "pearson"]).reset_index(drop=True)
+    names = pd.Index(list(models["protein"]))
+
+    observed = cohort.protein[:, columns]
     predicted = prediction.values.iloc[:, matched].loc[cohort.rna.samples].to_numpy()
     if aligned:
-        # Predictions move into this cohort's units; no slope is fitted. The first models do not know their own units.
-        mean, sd = moments(observed)
-        centre = table["mean"].fillna(pd.DataFrame(predicted).mean()).to_numpy()
-        predicted = mean + (predicted - centre) * (sd * reciprocal(table["sd"].fillna(pd.Series(sd)).to_numpy()))
+        predicted = _in_units_of(observed, predicted, models)
     scores = [
-        _scores(y, guess, _own_score(cohort, genes))
-        for y, guess, genes in zip(observed.T, predicted.T, own, strict=True)
+        _scores(observed[:, protein], predicted[:, protein], _own_expression(cohort, transcripts))
+        for protein, transcripts in enumerate(own)
     ]
-    names = pd.Index(list(table["protein"]))
-    tested = _replication(cohort, _NO_LEADS if leads is None else leads, names, places[matched], own)
-    counts = tested.groupby("protein")[["pvalue", "replicates"]].agg({"pvalue": "count", "replicates": "sum"})
-    counts = counts.reindex(names, fill_value=0).to_numpy(int)
-    result = pd.DataFrame(scores, columns=["n_samples", "pearson", "r2", "own_transcript_pearson"]).assign(
-        held_out_pearson=table["pearson"],
+
+    if leads is None:
+        leads = pd.DataFrame(columns=list(_LEAD_DTYPES)).astype(_LEAD_DTYPES)
+    tested = _replication(cohort, leads, names, columns, own)
+    by_protein = tested.groupby("protein")
+
+    table = pd.DataFrame(scores, columns=list(_Scores._fields)).assign(
+        held_out_pearson=models["pearson"],
         lost=prediction.loss.share[matched],
-        n_leads=counts[:, 0],
-        n_replicated=counts[:, 1],
-        measured_as=cohort.protein_var.index[places[matched]],
+        n_leads=by_protein["pvalue"].count().reindex(names, fill_value=0).to_numpy(int),
+        n_replicated=by_protein["replicates"].sum().reindex(names, fill_value=0).to_numpy(int),
+        measured_as=cohort.protein_var.index[columns],
     )
-    result.insert(0, "protein", names)
-    return Validation(stack_tables([result]), stack_tables([tested]))
+    table.insert(0, "protein", names)
+    return Validation(table=stack_tables([table]), leads=stack_tables([tested]))
 
 
-def _own_score(cohort: Cohort, genes: np.ndarray) -> np.ndarray:
-    """The own transcript, or the sum of several in standard units."""
-    values = dense(cohort.rna.values[:, genes])
+def _with_rna_of(rna: Expression, cohort: Cohort) -> Cohort:
+    """Return the cohort with the values that `rna` has for its samples and genes."""
+    rows = rna.samples.get_indexer(cohort.rna.samples)
+    columns = rna.genes.get_indexer(cohort.rna.genes)
+    return replace(cohort, rna=replace(cohort.rna, values=rna.values[rows][:, columns]))
+
+
+def _in_units_of(observed: np.ndarray, predicted: np.ndarray, models: pd.DataFrame) -> np.ndarray:
+    """Move predictions from the training cohort's mean and sd to this cohort's. No slope is fitted."""
+    mean, sd = moments(observed)
+    # Models of the first format do not know their own units.
+    training_mean = models["mean"].fillna(pd.DataFrame(predicted).mean()).to_numpy()
+    training_sd = models["sd"].fillna(pd.Series(sd)).to_numpy()
+    gain = sd * reciprocal(training_sd)
+    return mean + (predicted - training_mean) * gain
+
+
+def _own_expression(cohort: Cohort, transcripts: np.ndarray) -> np.ndarray:
+    """Return the own transcript in standard units, or the sum of several."""
+    values = dense(cohort.rna.values[:, transcripts])
     mean, sd = moments(values)
     return ((values - mean) * reciprocal(sd)).sum(axis=1)
 
 
-def _scores(observed: np.ndarray, predicted: np.ndarray, own: np.ndarray) -> tuple[int, float, float, float]:
-    both = ~np.isnan(observed + predicted)
-    y, r2 = observed[both], np.nan
+def _scores(observed: np.ndarray, predicted: np.ndarray, own: np.ndarray) -> _Scores:
+    """Score one protein's predictions, and its own transcript on the same samples if any has a prediction."""
+    is_scored = ~np.isnan(observed + predicted)
+    y = observed[is_scored]
+    r2 = np.nan
     if len(y) >= MIN_TEST and np.ptp(y):
-        r2 = 1 - np.square(y - predicted[both]).mean() / y.var()
-    return len(y), _pearson(observed, predicted), r2, _pearson(observed, np.where(both | ~both.any(), own, np.nan))
+        r2 = 1 - np.square(y - predicted[is_scored]).mean() / y.var()
+    if is_scored.any():
+        own = np.where(is_scored, own, np.nan)
+    return _Scores(
+        n_samples=len(y),
+        pearson=_pearson(observed, predicted),
+        r2=r2,
+        own_transcript_pearson=_pearson(observed, own),
+    )
 
 
 def _pearson(a: np.ndarray, b: np.ndarray) -> float:
-    both = ~np.isnan(a + b)
-    if both.sum() < MIN_TEST or not np.ptp(a[both]) or not np.ptp(b[both]):
+    """Correlate the samples that have both values. The result is NaN if they are too few, or either is constant."""
+    has_both = ~np.isnan(a + b)
+    a, b = a[has_both], b[has_both]
+    if len(a) < MIN_TEST or not np.ptp(a) or not np.ptp(b):
         return np.nan
-    return float(np.corrcoef(a[both], b[both])[0, 1])
+    return float(np.corrcoef(a, b)[0, 1])
 
 
 def _replication(
     cohort: Cohort, leads: pd.DataFrame, names: pd.Index, places: np.ndarray, own: list[np.ndarray]
 ) -> pd.DataFrame:
+    """Test each lead of the named proteins in this cohort, one-sided for the sign that it had in training."""
     from scipy.stats import false_discovery_control
 
     leads = leads[leads["protein"].isin(names)].reset_index(drop=True)
-    distinct = leads.drop_duplicates("gene")
-    genes = match_genes(distinct, cohort.rna)[pd.factorize(leads["gene"])[0]]
-    rows, proteins = np.flatnonzero(genes >= 0), names.get_indexer(list(leads["protein"]))
-    # A lead can be the own transcript, where that was tested like any other gene.
-    given = [own[proteins[row]] for row in rows]
-    for protein in np.unique(proteins[rows]):
-        pairs = np.flatnonzero(proteins[rows] == protein)
-        given[pairs[0]] = np.setdiff1d(own[protein], genes[rows[pairs]])
-    tests = associate_pairs(
-        _with_components(cohort) if len(rows) else cohort, places[proteins[rows]], genes[rows], given, Execution()
-    )
-    tests = tests.set_axis(rows).reindex(leads.index)
+    tests = _test_leads(cohort, leads, names, places, own)
+
     has_same_sign = direction_of(tests["effect"]) == direction_of(leads["effect"])
     pvalue = np.where(has_same_sign, tests["pvalue"] / 2, 1 - tests["pvalue"] / 2)
-    qvalue, tested = pvalue.copy(), ~np.isnan(pvalue)
-    if tested.any():
-        qvalue[tested] = false_discovery_control(pvalue[tested])
-    table = leads[["protein", "gene"]].astype(object).assign(training_effect=leads["effect"])
+    is_tested = ~np.isnan(pvalue)
+    qvalue = pvalue.copy()
+    if is_tested.any():
+        qvalue[is_tested] = false_discovery_control(pvalue[is_tested])
+
+    table = leads[["protein", "gene"]].astype(object)
     return table.assign(
-        effect=tests["effect"], se=tests["se"], pvalue=pvalue, qvalue=qvalue, replicates=qvalue <= REPLICATION_LEVEL
+        training_effect=leads["effect"],
+        effect=tests["effect"],
+        se=tests["se"],
+        pvalue=pvalue,
+        qvalue=qvalue,
+        replicates=qvalue <= REPLICATION_LEVEL,
     )
+
+
+def _test_leads(
+    cohort: Cohort, leads: pd.DataFrame, names: pd.Index, places: np.ndarray, own: list[np.ndarray]
+) -> pd.DataFrame:
+    """Return a gene test for each row of `leads`, which is NaN where the cohort lacks the gene."""
+    # A gene may lead several proteins, but must be matched once: a symbol that comes twice matches nothing.
+    gene_of_lead, _ = pd.factorize(leads["gene"])
+    columns = match_genes(leads.drop_duplicates("gene"), cohort.rna)[gene_of_lead]
+    testable = np.flatnonzero(columns >= 0)
+    genes = columns[testable]
+    proteins = names.get_indexer(list(leads["protein"]))[testable]
+
+    # A lead can be the own transcript, where that was tested like any other gene, and must not be adjusted for.
+    adjusted_for = [np.setdiff1d(own[protein], genes[proteins == protein]) for protein in proteins]
+
+    if len(testable):
+        cohort = _with_components(cohort)
+    tests = associate_pairs(cohort, places[proteins], genes, adjusted_for, Execution())
+    return tests.set_axis(testable).reindex(leads.index)
 
 
 def _with_components(cohort: Cohort) -> Cohort:
-    """The cohort, with its leading principal components among the covariates.
+    """Return the cohort with its leading principal components among the covariates.
 
     A false lead is often a gene that follows the same broad factors as its protein. The background is shrunk, and what
     it leaves of them would let such a gene replicate three times as often as its p-value says.
     """
-    values, (n_samples, n_genes) = cohort.rna.values, cohort.rna.values.shape
+    values = cohort.rna.values
+    n_samples, n_genes = values.shape
     n_components = min(n_samples // _SAMPLES_PER_COMPONENT, n_genes // _GENES_PER_COMPONENT, _MOST_COMPONENTS)
-    if not n_components or kind_for(n_samples) != EXACT:  # among many samples it is hardly shrunk
+    if not n_components or kind_for(n_samples) != EXACT:  # among many samples the background is hardly shrunk
         return cohort
+
     mean, sd = moments(values)
     z = dense(values).astype(np.float32) - mean
-    z = np.nan_to_num(z * reciprocal(sd), copy=False).clip(-3, 3)
+    z = np.nan_to_num(z * reciprocal(sd), copy=False).clip(-_CLIP, _CLIP)
     z -= z.mean(axis=0)
-    axes = leading_components(z @ z.T, n_components)[1]
+    _, axes = leading_components(z @ z.T, n_components)
     components = pd.DataFrame(axes, index=cohort.rna.samples).add_prefix("principal component ")
     return replace(cohort, covariates=components.join(cohort.covariates))
