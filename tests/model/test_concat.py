@@ -72,7 +72,7 @@ def test_test_rows_have_no_say_in_the_scale(pair, held_out):
 def test_a_protein_does_not_depend_on_the_other_targets(pair):
     pair["first"]["prot"].X[:20, 1] = np.nan
     joined = fscre.concat(pair)
-    alone, together = (get.summary(tl.stability(joined, it, n_splits=2, copy=True)) for it in ("G0", None))
+    alone, together = (get.summary(tl.stability(joined, targets, n_splits=2, copy=True)) for targets in ("G0", None))
     assert_frame_equal(alone, together[:1])
 
 

@@ -36,7 +36,7 @@ def test_sparse_input_predicts_as_dense_does(n_train):
 def test_the_own_transcript_is_named_by_column():
     X, y = cells(100)
     table = pd.DataFrame(X).add_prefix("G")
-    by_name, by_place = (MixedRegressor(own_transcript=it, random_state=0).fit(table, y) for it in ("G3", [3]))
+    by_name, by_place = (MixedRegressor(own_transcript=own, random_state=0).fit(table, y) for own in ("G3", [3]))
     assert_allclose(by_name.predict(table), by_place.predict(table))
     assert np.abs(by_name.sparse_coef_).argmax() == 3
     with pytest.raises(InputError, match="'CD4'"):

@@ -33,7 +33,7 @@ def messages(action):
     with warnings.catch_warnings(record=True) as seen:
         warnings.simplefilter("always")
         action()
-    return " ".join(str(it.message) for it in seen if it.category is FscreWarning)
+    return " ".join(str(warning.message) for warning in seen if warning.category is FscreWarning)
 
 
 def r2(predicted, truth):
