@@ -15,12 +15,13 @@ if TYPE_CHECKING:
     from fscre.model.estimator import MixedRegressor
     from fscre.model.saved import Model, load_model
     from fscre.pipeline.loading import read_manifest
-    from fscre.published.estimator import FSCRERegressor
+    from fscre.published.estimator import FSCRERegressor, FSCRERegressorCV
     from fscre.published.robust_estimators import DDC, MMRegressor
 
 __all__ = [
     "DDC",
     "FSCRERegressor",
+    "FSCRERegressorCV",
     "FscreWarning",
     "InputError",
     "MMRegressor",
@@ -45,6 +46,7 @@ _SUBMODULES = {"datasets", "get", "pipeline", "pl", "pp", "report", "tl"}
 _MODULE_OF = {
     "DDC": "fscre.published.robust_estimators",
     "FSCRERegressor": "fscre.published.estimator",
+    "FSCRERegressorCV": "fscre.published.estimator",
     "MMRegressor": "fscre.published.robust_estimators",
     "MixedRegressor": "fscre.model.estimator",
     "Model": "fscre.model.saved",

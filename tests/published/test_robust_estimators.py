@@ -5,12 +5,20 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from fscre import DDC, FSCRERegressor, InputError, MMRegressor
+from fscre import DDC, FSCRERegressor, FSCRERegressorCV, InputError, MMRegressor
 
 seeds = st.integers(0, 2**32 - 1)
 
 
-@parametrize_with_checks([DDC(), MMRegressor(), FSCRERegressor(), FSCRERegressor(n_models=1)])
+@parametrize_with_checks(
+    [
+        DDC(),
+        MMRegressor(),
+        FSCRERegressor(),
+        FSCRERegressor(n_models=1),
+        FSCRERegressorCV(n_models=2, outer_folds=3, clean_new_rows=True),
+    ]
+)
 @pytest.mark.filterwarnings("ignore::fscre.FscreWarning")
 def test_scikit_learn_protocol(estimator, check):
     check(estimator)

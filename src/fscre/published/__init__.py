@@ -18,7 +18,8 @@ Start at `ensemble.py`, which runs the paper's three stages in order.
 |     for any fit and loss, Huber's by default           | `refit_error.py`       |
 |     a short cut for least squares                      | `gram_error.py`        |
 | Stage 3, the final MM regression of each sub-model     | `mm.py`                |
-| The ensemble as a scikit-learn estimator               | `estimator.py`         |
+| Beyond the paper: choosing how far to share predictors | `share_choice.py`      |
+| The ensemble as scikit-learn estimators                | `estimator.py`         |
 | DDC and MM regression as scikit-learn estimators       | `robust_estimators.py` |
 
 The paper's proteogenomic study is in `fscre.stability`, and its simulation is in `fscre.datasets`.

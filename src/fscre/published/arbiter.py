@@ -16,22 +16,25 @@ from fscre.published.refit_error import RefitArbiter, make_refit_arbiter, refit_
 Arbiter = GramArbiter | RefitArbiter
 
 
-def assign_folds(cv_folds: object, n_rows: int, rng: np.random.Generator) -> np.ndarray:
-    """Return each row's fold, counted from 0, given a number of folds or one label for each row."""
-    if isinstance(cv_folds, int | np.integer):
-        if not 2 <= cv_folds <= n_rows:
-            raise InputError(
-                f"cv_folds must be between 2 and the number of samples (n_samples={n_rows}), not {cv_folds}."
-            )
-        return rng.permutation(n_rows) % int(cv_folds)
+def assign_folds(how: Any, n_rows: int, rng: np.random.Generator, option: str = "cv_folds") -> np.ndarray:
+    """Return each row's fold, counted from 0. `how` is a number of folds or one label for each row."""
+    if is_fold_count(how):
+        if not 2 <= how <= n_rows:
+            raise InputError(f"{option} must be between 2 and the number of samples (n_samples={n_rows}), not {how}.")
+        return rng.permutation(n_rows) % int(how)
 
-    labels = np.asarray(cv_folds)
+    labels = np.asarray(how)
     if labels.shape != (n_rows,) or len(np.unique(labels)) < 2:
         raise InputError(
-            f"cv_folds must be a whole number, or one label for each of the {n_rows} rows with at least two different."
+            f"{option} must be a whole number, or one label for each of the {n_rows} rows with at least two different."
         )
     _, folds = np.unique(labels, return_inverse=True)
     return folds
+
+
+def is_fold_count(how: object) -> bool:
+    """Say whether folds are given by their number, and not by labels."""
+    return isinstance(how, int | np.integer)
 
 
 def make_arbiter(data: np.ndarray, folds: np.ndarray, fit: str, loss: str) -> Arbiter:

@@ -14,6 +14,7 @@ from fscre.published.mm import fit_mm
 from fscre.published.options import EnsembleOptions
 from fscre.published.wrapping import folded_scores, location_scale, wrap
 
+FEWEST_ROWS = 4
 _ROBUST_Z_REACH = 3  # `y_preprocess="robust_z"` clips y this many robust sd from its median
 
 
@@ -28,6 +29,10 @@ class Foundation:
     unit_columns: np.ndarray  # the dot products of these are the correlations R
     unit_response: np.ndarray  # and their dot products with this are ρ
     arbiter: Arbiter
+
+    def clean(self, columns: np.ndarray) -> np.ndarray:
+        """Clean new rows as the training rows were cleaned."""
+        return columns if self.ddc is None else self.ddc.apply(columns).imputed
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,9 @@ class Ensemble:
     def cleaned(self) -> np.ndarray:
         """The predictors as they were fitted, as variables × rows."""
         return self.foundation.cleaned
+
+    def predict(self, columns: np.ndarray) -> np.ndarray:
+        return self.coef @ columns + self.intercept
 
 
 def fit_published(columns: np.ndarray, y: np.ndarray, options: EnsembleOptions, rng: np.random.Generator) -> Ensemble:
