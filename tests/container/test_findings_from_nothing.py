@@ -9,7 +9,7 @@ import pytest
 import fscre
 from fscre import FscreWarning
 from fscre.container.extract import extract_cohort
-from fscre.container.unstained import unstained_blocks
+from fscre.container.unstained import suspected_block, unstained_blocks
 
 
 @pytest.fixture
@@ -63,19 +63,40 @@ def found_in(values, **columns):
 
 
 @pytest.mark.parametrize("unstained", [[0, 1, 2], [2]])
-def test_any_annotation_shows_what_was_not_stained(panel, unstained):
+def test_a_batch_shows_what_was_not_stained(panel, unstained):
     cells, expected = np.arange(600) % 2 == 0, np.zeros(panel.shape, bool)
     expected[np.ix_(cells, unstained)] = True
-    np.testing.assert_array_equal(found_in(np.where(expected, 0, panel), study=np.where(cells, "a", "b")), expected)
+    np.testing.assert_array_equal(found_in(np.where(expected, 0, panel), batch=np.where(cells, "a", "b")), expected)
 
 
-@pytest.mark.parametrize(
-    ("cells", "unstained"), [(np.arange(600) >= 300, [0, 2]), (np.arange(600) % 2 == 0, [0, 1, 2])]
-)
-def test_without_an_annotation_the_zeros_show_it(panel, cells, unstained):
+@pytest.mark.parametrize("cells", [np.arange(600) >= 300, np.arange(600) % 2 == 0])
+@pytest.mark.parametrize("annotated", [False, True])
+def test_zeros_that_come_together_show_it_in_any_order(panel, cells, annotated):
     expected = np.zeros(panel.shape, bool)
-    expected[np.ix_(cells, unstained)] = True
-    np.testing.assert_array_equal(found_in(np.where(expected, 0, panel)), expected)
+    expected[np.ix_(cells, [0, 1, 2])] = True
+    columns = {"study": cells, "sex": np.arange(600) % 3} if annotated else {}
+    np.testing.assert_array_equal(found_in(np.where(expected, 0, panel), **columns), expected)
+
+
+def test_the_order_of_rows_and_other_annotations_only_raise_a_suspicion(panel):
+    is_knocked_out = np.arange(600) >= 300
+    panel[is_knocked_out, 0] = 0
+    assert not found_in(panel).any()
+    assert not found_in(panel, genotype=is_knocked_out).any()
+    assert suspected_block(panel, pd.DataFrame({"genotype": is_knocked_out})).where == "genotype True"
+    assert suspected_block(panel, pd.DataFrame(index=range(600))).antibodies.tolist() == [True] + [False] * 5
+
+
+def test_tumours_that_lost_the_same_genes_keep_their_zeros(panel):
+    tumours = panel[:80]
+    tumours[:40, :2] = 0
+    assert not found_in(tumours, status=np.arange(80) < 40).any()
+
+
+def test_a_declared_panel_overrules_the_search(panel):
+    panel[:300, :2] = 0
+    assert found_in(panel).any()
+    assert not found_in(panel, panel="one", batch=np.arange(600) < 300).any()
 
 
 def test_markers_and_gates_keep_their_zeros(panel):
@@ -101,5 +122,5 @@ def test_a_lone_unstained_antibody_in_shuffled_cells_is_named_and_kept(make_data
     mdata = make_data(rng.normal(size=(600, 20)), dict(zip("ABCDEF", transform(panel).T, strict=True)))
     with warnings.catch_warnings(record=True, action="always") as caught:
         cohort = extract_cohort(mdata)
-    assert sum("no count of 'A', but hardly any" in str(it.message) for it in caught) == 1
+    assert sum("no count of 'A', but hardly any" in str(warning.message) for warning in caught) == 1
     np.testing.assert_allclose(cohort.protein, transform(panel), rtol=1e-6)

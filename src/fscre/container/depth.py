@@ -33,6 +33,14 @@ _LARGEST_COUNT = 1e6
 _FEWEST_DISTINCT_COUNTS = 5
 # Libraries whose sizes differ by less than this factor are as good as equal.
 _UNEQUAL_DEPTH = 1.2
+# Spectral counts are shallow, so their depths must differ more, and by this many times the variance that chance gives.
+_UNEQUAL_SPECTRAL_DEPTH = 1.5
+_BEYOND_CHANCE = 4
+
+# As in Cell Ranger's first step, a droplet is empty if it has under a tenth of a cell's counts.
+_EMPTY_SHARE_OF_CELL = 0.1
+# Cell Ranger never calls a cell with fewer counts than this on their profile, and no bulk library is so small.
+_LARGEST_EMPTY_DROPLET = 500
 
 
 class Depth(NamedTuple):
@@ -110,6 +118,46 @@ def depth_advice(values: Matrix, scale: str, role: str) -> str | None:
         f"{depths.min():,.0f} to {depths.max():,.0f}. To undo the log and scale by library size, pass --normalize-rna "
         "counts (fscre.pp.normalize(data, rna='counts') in Python). To use them as they are, pass "
         "--normalize-rna none (rna='none')."
+    )
+
+
+def spectral_depth_advice(counts: np.ndarray) -> str | None:
+    """Return the warning for a mass spectrometer's counts whose proteins rise and fall together, if they do."""
+    logs = pd.DataFrame(np.log1p(counts)).dropna(axis="columns")
+    logs = logs.loc[:, logs.median() > 0]
+    if min(logs.shape) < 3:
+        return None
+    centred = logs - logs.mean()
+    depths = centred.mean(axis="columns")
+    chance_variance = centred.sub(depths, axis="index").var().mean() / (logs.shape[1] - 1)
+    fold = np.exp(depths.max() - depths.min())
+    if fold < _UNEQUAL_SPECTRAL_DEPTH or depths.var() < _BEYOND_CHANCE * chance_variance:
+        return None
+    totals = row_totals(counts)
+    return (
+        f"The protein counts are of unequal depth: the samples' totals run from {totals.min():,.0f} to "
+        f"{totals.max():,.0f}, and all proteins follow them. To scale them to one total, as is usual for spectral "
+        "counts, pass --normalize-protein total (protein='total' in fscre.pp.normalize). To only take logs, pass "
+        "--normalize-protein log1p."
+    )
+
+
+def empty_droplet_advice(log_depth: np.ndarray | None) -> str | None:
+    """Return the warning for barcodes of which most hold no cell, as in Cell Ranger's raw matrix."""
+    if log_depth is None:
+        return None
+    depths = np.sort(np.exp(log_depth))
+    # Half of all counts are in barcodes at least this deep, which is a cell however many are empty.
+    cell_depth = depths[np.searchsorted(np.cumsum(depths), depths.sum() / 2)]
+    limit = min(_EMPTY_SHARE_OF_CELL * cell_depth, _LARGEST_EMPTY_DROPLET)
+    n_empty = int((depths < limit).sum())
+    if n_empty <= len(depths) / 2:
+        return None
+    return (
+        f"Most barcodes look like empty droplets: {n_empty:,} of {len(depths):,} have under {limit:,.0f} RNA counts, "
+        f"where a cell has about {cell_depth:,.0f}. RNA then predicts every antibody, since both tell cells from empty "
+        "droplets. Use the filtered matrix (Cell Ranger's filtered_feature_bc_matrix), or keep only the cells with "
+        "mask_obs (--mask-obs)."
     )
 
 

@@ -18,7 +18,7 @@ from fscre.container.antibody_counts import (
 )
 from fscre.container.covariate_sources import covariate_proteins, with_sources
 from fscre.container.covariates import covariate_table, plex_advice
-from fscre.container.depth import Depth, depth_advice, depth_of
+from fscre.container.depth import Depth, depth_advice, depth_of, empty_droplet_advice
 from fscre.container.embeddings import Parts, positions_of
 from fscre.container.grouping import gene_mask, group_labels, sample_mask
 from fscre.container.layers import cohort_layers
@@ -36,7 +36,7 @@ from fscre.container.transforms import (
     was_transformed,
 )
 from fscre.container.value_kinds import CENTERED, COUNTS, LOG, known_scale, scale_advice
-from fscre.container.zeros import warn_of_detached_zeros, warn_of_stray_zeros, without_unmeasured
+from fscre.container.zeros import warn_of_doubtful_zeros, warn_of_stray_zeros, without_unmeasured
 from fscre.core.cohort import Cohort, Expression
 from fscre.core.errors import InputError
 from fscre.core.input_options import Slots
@@ -90,6 +90,8 @@ def extract_cohort(
             record.warn(advice)
 
     depth = depth_of(expression.values, rna_normalization["scale"], rna.obs.iloc[rna_rows])
+    if advice := empty_droplet_advice(depth.logs):
+        record.warn(advice)
     is_antibody_counts = _are_counted_antibodies(proteins, depth, record)
     return Cohort(
         rna=expression,
@@ -211,7 +213,7 @@ def _proteins(
 
     values = without_unmeasured(values, scale, obs, var.index, record)
     warn_of_stray_zeros(values, scale, record)
-    warn_of_detached_zeros(values, scale, var.index, record)
+    warn_of_doubtful_zeros(values, scale, obs, var.index, record)
     if like is not None:
         values, normalization = proteins_like(values, normalization, like, record)
     return _Proteins(values, var, normalization)

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from fscre.container import transforms
 from fscre.container.antibody_counts import FEWEST_SCALED, MOST_POOLED_SAMPLES, follow_library_size
-from fscre.container.depth import as_counts, depth_advice, depth_of, log_of_counts
-from fscre.container.matrices import Matrix, as_dense, as_float, refuse_infinite
+from fscre.container.depth import as_counts, depth_advice, depth_of, log_of_counts, spectral_depth_advice
+from fscre.container.matrices import Matrix, as_dense, as_float, refuse_infinite, some_dense_rows
 from fscre.container.modalities import Modality
 from fscre.container.new_expression import expression_like as expression_like
 from fscre.container.non_proteins import is_protein
@@ -40,6 +40,7 @@ from fscre.container.zeros import without_unmeasured
 from fscre.core.errors import InputError
 from fscre.core.input_options import NormalizeOptions, option
 from fscre.core.notes import InputRecord
+from fscre.ids.sample_names import are_cell_barcodes
 
 # The log ratios of one antibody are all zero, and those of two mirror each other.
 _FEWEST_FOR_CLR = 3
@@ -146,6 +147,8 @@ def _normalized_proteins(
         if method == "log1p" and rna is not None and _are_pooled(values[:, panel], protein, rna):
             method = "total"
             record.warn(_POOLED_WARNING)
+        elif method == "log1p" and not _are_cells(protein, rna) and (advice := spectral_depth_advice(values[:, panel])):
+            record.warn(advice)
 
     transform = _protein_transform(method, values, panel) | {"input_scale": scale}
     return _Change(protein, transform, apply_transform(values, transform, "protein", panel))
@@ -188,6 +191,13 @@ def _report(transform: Transform, role: str, asked: str, record: InputRecord) ->
         )
     else:
         record.note(f"The {label} values were {describe_transform(transform)}, as asked.")
+
+
+def _are_cells(protein: Modality, rna: Modality | None) -> bool:
+    """Say whether the samples are single cells: named by barcodes, very many, or with RNA that is mostly zeros."""
+    if are_cell_barcodes(protein.samples) or len(protein.samples) > MOST_POOLED_SAMPLES:
+        return True
+    return rna is not None and bool((some_dense_rows(rna.values(), about=50) == 0).mean() > 0.5)
 
 
 def _are_pooled(counts: np.ndarray, protein: Modality, rna: Modality) -> bool:

@@ -1,7 +1,9 @@
 """Joined panels, in which zeros fill in for the antibodies that some cells were never stained with.
 
-Background gives a stained antibody some counts in cells of every type. So a set of cells without a single count was not
-stained, if even the other cells that have the fewest would have given it many.
+Antibody background gives a stained antibody some counts in cells of every type. So a set of cells without a single
+count was not stained, if the other cells show that it would have had many. A protein that is knocked out looks the
+same, so such a set must also be named as a batch or a panel, or be single cells that lack several antibodies together.
+The order of the rows and the other annotations never change a value: they can only raise a suspicion.
 """
 
 from __future__ import annotations
@@ -13,140 +15,163 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-_FEWEST_CELLS, _MOST_LEVELS = 20, 200
-# Evidence is −log of the chance of no count at all. Less will do for cells that are known to be a batch, and more is
-# needed for a stretch of rows, which could start anywhere, and for a cell type, which may bind less than any other.
-_FOR_BATCH, _FOR_LEVEL, _FOR_STRETCH, _FOR_CELL_TYPE = 5, 12, 20, 60
-_COUNTS_IN_A_PIECE, _SMALLEST_PANEL_SHARE = 15, 0.05
-_AGREEMENT, _LOWEST_SHARE = 0.8, 0.1
-_LARGEST_PANEL = 1000
+from fscre.container.antibody_counts import LARGEST_PANEL
+from fscre.ids.sample_names import are_cell_barcodes
+
+# Where the samples have this annotation, it alone says which were stained alike.
+PANEL_COLUMN = "panel"
 _BATCH = re.compile(r"batch|panel", re.IGNORECASE)
-_CELL_TYPE = re.compile(r"type|cluster|leiden|louvain|annot|lineage|population|subset", re.IGNORECASE)
+# A column with more levels than this names samples, and no batches.
+_MOST_LEVELS = 200
+# A smaller set of cells may lack an antibody by chance.
+_FEWEST_CELLS = 20
+# Fewer samples than this, unless barcodes name them, may be tumours that have lost the same genes.
+_FEWEST_WITHOUT_BARCODES = 200
+# Evidence is −log of the chance of no count at all, so this is a chance below 1%.
+_ENOUGH_EVIDENCE = 5
+# Much more is asked of sets that are no batches, since many are tried, and a cell type may bind less than any other.
+_SUSPICIOUS_EVIDENCE = 20
+# Joining puts one panel's cells after the other's, so a large panel fills one of this many stretches of rows.
+_N_STRETCHES = 6
+# Two antibodies were left out together if this share of the cells without one are without the other.
+_AGREEMENT = 0.8
+# This share of an antibody's counts, from the bottom, stands for its background.
+_LOWEST_SHARE = 0.1
 
 
 class Unstained(NamedTuple):
-    where: str  # in words that follow "Throughout"
-    cells: np.ndarray  # both are masks
+    """Masks of some cells and of the antibodies that they lack, and words for those cells to follow "Throughout"."""
+
+    where: str
+    cells: np.ndarray
     antibodies: np.ndarray
 
 
 def unstained_blocks(values: np.ndarray, obs: pd.DataFrame) -> list[Unstained]:
-    """By the levels of any annotation, then by the order of the rows, and then by zeros that come together."""
+    """Find what was not stained: by the annotations of batches, and then by zeros that come together."""
     if not ((values == 0).sum(axis=0) >= _FEWEST_CELLS).any():
         return []
-    values, found = values.copy(), []
-    for search in (_by_annotations, _by_stretches, _by_shared_zeros)[: 3 if values.shape[1] <= _LARGEST_PANEL else 1]:
-        for block in search(values, obs):
-            values[np.ix_(block.cells, block.antibodies)] = np.nan
+    if PANEL_COLUMN in obs:
+        return list(_blank_in_levels(values, obs[PANEL_COLUMN]))
+
+    found = []
+    remaining = values.copy()
+
+    def add(block: Unstained) -> None:
+        part = np.ix_(block.cells, block.antibodies)
+        if (remaining[part] == 0).any():
+            remaining[part] = np.nan
             found.append(block)
+
+    for name in sorted(obs.columns, key=str):
+        if _BATCH.search(str(name)):
+            for block in _blank_in_levels(values, obs[name]):
+                add(block)
+    if _are_stained_cells(values, obs):
+        for block in _blank_together(remaining, obs.index):
+            add(block)
     return found
 
 
-def _evidence(n_zeros: np.ndarray | int, rate: np.ndarray | float) -> np.ndarray:
-    return -n_zeros * np.log1p(-np.minimum(rate, 0.99))
+def suspected_block(values: np.ndarray, obs: pd.DataFrame) -> Unstained | None:
+    """Find antibodies without a count in one level of any annotation, or in a long stretch of rows."""
+    has_many_zeros = ((values == 0).sum(axis=0) >= _FEWEST_CELLS).any()
+    if PANEL_COLUMN in obs or not has_many_zeros or not _are_stained_cells(values, obs):
+        return None
+    for _, column in obs.items():
+        for block in _blank_in_levels(values, column, _SUSPICIOUS_EVIDENCE):
+            return block
+
+    stretches = pd.Series(np.arange(len(obs)) * _N_STRETCHES // len(obs))
+    for block in _blank_in_levels(values, stretches, _SUSPICIOUS_EVIDENCE):
+        names = obs.index[block.cells]
+        return block._replace(where=f"the samples from {names[0]!r} to {names[-1]!r}")
+    return None
 
 
-def _lacks_its_zeros(others: np.ndarray) -> bool:
-    """Many cells with a single count and hardly any with none: the cells were gated or sorted by this antibody."""
-    n_single = int((others == others[others > 0].min(initial=np.inf)).sum())
-    return n_single > max(_FEWEST_CELLS, _LOWEST_SHARE * len(others)) and (others == 0).sum() < _LOWEST_SHARE * n_single
+def _are_stained_cells(values: np.ndarray, obs: pd.DataFrame) -> bool:
+    are_cells = len(obs) >= _FEWEST_WITHOUT_BARCODES or are_cell_barcodes(obs.index)
+    return are_cells and values.shape[1] <= LARGEST_PANEL
 
 
-def _by_annotations(values: np.ndarray, obs: pd.DataFrame) -> Iterator[Unstained]:
-    columns = [(str(name), column) for name, column in obs.items() if _could_be_labels(column)]
-    for name, column in sorted(columns, key=lambda it: (not _BATCH.search(it[0]), it[1].nunique())):
-        codes, levels = pd.factorize(column)
-        n_zeros, n_detected = (
-            np.array([mask[codes == code].sum(axis=0) for code in range(len(levels))])
-            for mask in (values == 0, values > 0)
-        )
-        is_blank = (n_detected == 0) & (n_zeros >= _FEWEST_CELLS)
-        rates = n_detected / np.maximum(n_zeros + n_detected, 1)
-        is_compared = (n_detected > 0) & (n_zeros + n_detected >= _FEWEST_CELLS)
-        least = np.where(is_compared, rates, np.inf).min(axis=0)
-        evidence = is_blank * _evidence(n_zeros, np.where(np.isfinite(least), least, 0))
-        for antibody in np.flatnonzero(evidence.any(axis=0)):
-            if _lacks_its_zeros(values[np.isin(codes, np.flatnonzero(~is_blank[:, antibody])), antibody]):
-                evidence[:, antibody] = 0
-        needed = _FOR_BATCH if _BATCH.search(name) else _FOR_CELL_TYPE if _CELL_TYPE.search(name) else _FOR_LEVEL
-        for code in np.flatnonzero((evidence >= needed).any(axis=1)):
-            # One antibody that is surely absent shows the level to be a batch.
-            yield Unstained(f"{name} {levels.tolist()[code]!r}", codes == code, evidence[code] >= _FOR_BATCH)
+def _evidence(n_zeros: np.ndarray, detection_rate: np.ndarray) -> np.ndarray:
+    """Return −log of the chance of so many zeros and nothing else: −n log(1 − rate)."""
+    return -n_zeros * np.log1p(-np.minimum(detection_rate, 0.99))
 
 
-def _could_be_labels(column: pd.Series) -> bool:
+def _blank_in_levels(values: np.ndarray, batches: pd.Series, needed: float = _ENOUGH_EVIDENCE) -> Iterator[Unstained]:
+    """Yield the antibodies without a count in a batch, where even the poorest other batch would have given it many."""
     try:
-        return 2 <= column.nunique() <= min(_MOST_LEVELS, len(column) // 2)
+        codes, levels = pd.factorize(batches)
     except TypeError:  # lists, or the like
-        return False
+        return
+    if not 2 <= len(levels) <= min(_MOST_LEVELS, len(batches) // 2):
+        return
+
+    # These are levels × antibodies.
+    n_zeros = np.array([(values[codes == code] == 0).sum(axis=0) for code in range(len(levels))])
+    n_detected = np.array([(values[codes == code] > 0).sum(axis=0) for code in range(len(levels))])
+    n_measured = n_zeros + n_detected
+    is_blank = (n_detected == 0) & (n_measured >= _FEWEST_CELLS)
+    is_compared = (n_detected > 0) & (n_measured >= _FEWEST_CELLS)
+
+    rates = n_detected / np.maximum(n_measured, 1)
+    poorest_rate = np.where(is_compared, rates, 1).min(axis=0)
+    is_absent = is_blank & is_compared.any(axis=0) & (_evidence(n_zeros, poorest_rate) >= needed)
+    for antibody in np.flatnonzero(is_absent.any(axis=0)):
+        is_stained = np.isin(codes, np.flatnonzero(~is_blank[:, antibody]))
+        if _was_gated(values[is_stained, antibody]):
+            is_absent[:, antibody] = False
+
+    for code in np.flatnonzero(is_absent.any(axis=1)):
+        yield Unstained(f"{batches.name} {levels.tolist()[code]!r}", codes == code, is_absent[code])
 
 
-def _by_stretches(values: np.ndarray, obs: pd.DataFrame) -> Iterator[Unstained]:
-    """Joining puts one panel's cells after the other's."""
-    # The antibody with most counts marks the ends of a stretch most exactly.
-    for antibody in np.argsort(-(values > 0).sum(axis=0), kind="stable"):
-        for rows in _blank_stretches(values[:, antibody]):
-            cells = np.zeros(len(values), bool)
-            cells[rows] = True
-            where = f"the {len(rows):,} samples from {obs.index[rows[0]]!r} to {obs.index[rows[-1]]!r}"
-            yield Unstained(where, cells, _absent_from(cells, values))
+def _was_gated(counts: np.ndarray) -> bool:
+    """Say whether many cells have a single count and hardly any have none, as after sorting by this antibody."""
+    one_count = counts[counts > 0].min(initial=np.inf)
+    n_single = int((counts == one_count).sum())
+    are_singles_common = n_single > max(_FEWEST_CELLS, _LOWEST_SHARE * len(counts))
+    return are_singles_common and bool((counts == 0).sum() < _LOWEST_SHARE * n_single)
 
 
-def _blank_stretches(column: np.ndarray) -> list[np.ndarray]:
-    measured = np.flatnonzero(~np.isnan(column))
-    is_detected = column[measured] != 0
-    if not is_detected.any():
-        return []
-    ends = np.concatenate([[-1], np.flatnonzero(is_detected), [len(measured)]])
-    lengths = np.diff(ends) - 1
-    # The typical gap between counts gives their rate, whatever share of the cells is unstained.
-    rate = max(is_detected.mean(), 1 / (1 + np.median(lengths) / np.log(2)))
-    is_long = lengths >= max(_FEWEST_CELLS, _SMALLEST_PANEL_SHARE * len(column))
-    long = np.flatnonzero(is_long & (_evidence(lengths, rate) >= _FOR_STRETCH))
-    stretches, is_other = [slice(ends[it] + 1, ends[it + 1]) for it in long], np.ones(len(measured), bool)
-    for stretch in stretches:
-        is_other[stretch] = False
-    others = is_detected[is_other]
-    if not stretches or len(others) < _FEWEST_CELLS or _lacks_its_zeros(column[measured[is_other]]):
-        return []
-    # Rows may be sorted by cell type or by depth, so the stretch is held against the poorest piece of the rest.
-    n_pieces = max(1, min(others.sum() // _COUNTS_IN_A_PIECE, len(others) // _FEWEST_CELLS))
-    least = min(piece.mean() for piece in np.array_split(others, n_pieces))
-    sure = [it for it in stretches if _evidence(it.stop - it.start, least) >= _FOR_STRETCH]
-    # Shorter stretches that are nearly as blank show that this antibody's counts come and go by themselves.
-    return [measured[it] for it in sure] if len(sure) == len(stretches) else []
+def _blank_together(values: np.ndarray, names: pd.Index) -> Iterator[Unstained]:
+    """Yield the cells in which several antibodies have no count, though each has a background in all other cells.
 
-
-def _by_shared_zeros(values: np.ndarray, obs: pd.DataFrame) -> Iterator[Unstained]:
-    """In shuffled cells. Two markers of one cell type lack counts in the same cells too, but there the lowest counts of
-    one are background, and come with zeros of the other."""
+    Two markers of one cell type lack counts in the same cells too. But there the lowest counts of one are background,
+    and come with zeros of the other.
+    """
     is_zero, is_detected = values == 0, values > 0
     usable = np.flatnonzero((is_zero.sum(axis=0) >= _FEWEST_CELLS) & (is_detected.sum(axis=0) >= _FEWEST_CELLS))
     if len(usable) < 2:
         return
+
     zero, detected = is_zero[:, usable], is_detected[:, usable]
     limits = np.nanquantile(np.where(detected, values[:, usable], np.nan), _LOWEST_SHARE, axis=0)
     lowest = detected & (values[:, usable] <= limits)
-    agree = (_share(zero, zero) >= _AGREEMENT) & (_share(lowest, detected) >= _AGREEMENT)
-    agree &= agree.T
-    for together in np.unique(agree[agree.sum(axis=1) > 1], axis=0):
+    follows = (_share(zero, zero) >= _AGREEMENT) & (_share(lowest, detected) >= _AGREEMENT)
+    go_together = follows & follows.T
+
+    for together in np.unique(go_together[go_together.sum(axis=1) > 1], axis=0):
         cells = (values[:, usable[together]] == 0).all(axis=1)
         if cells.sum() < _FEWEST_CELLS:
             continue
         absent = _absent_from(cells, values)
-        rest = is_detected[:, ~absent]
         # Cells with few counts of anything lack antibodies for that reason.
+        rest = is_detected[:, ~absent]
         if absent.any() and rest.size and rest[cells].mean() > rest[~cells].mean() / 2:
-            yield Unstained(f"{cells.sum():,} samples, such as {obs.index[cells][0]!r}", cells, absent)
+            yield Unstained(f"{cells.sum():,} samples, such as {min(names[cells])!r}", cells, absent)
 
 
 def _share(given: np.ndarray, then: np.ndarray) -> np.ndarray:
-    """Of the cells in each column of `given`, the share that is in each column of `then`."""
-    return given.T.astype(np.float32) @ then.astype(np.float32) / given.sum(axis=0)[:, None]
+    """Of the cells in each column of `given`, return the share that is in each column of `then`."""
+    n_in_both = given.T.astype(np.float32) @ then.astype(np.float32)
+    return n_in_both / given.sum(axis=0)[:, None]
 
 
 def _absent_from(cells: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Mark the antibodies that have no count in these cells, where the other cells would have given them many."""
     inside, outside = values[cells], values[~cells]
     rates = (outside > 0).sum(axis=0) / np.maximum(np.isfinite(outside).sum(axis=0), 1)
     is_blank = ((inside == 0) | np.isnan(inside)).all(axis=0)
-    return is_blank & (_evidence((inside == 0).sum(axis=0), rates) >= _FOR_BATCH)
+    return is_blank & (_evidence((inside == 0).sum(axis=0), rates) >= _ENOUGH_EVIDENCE)

@@ -49,6 +49,8 @@ _NEGATIVE_SHARE_OF_LINEAR = 0.01
 _LARGEST_DSB = 1000
 # Among fewer samples, counts stay as small as codes by chance.
 _FEWEST_FOR_CODES = 8
+# A table with more columns than this is a panel or a proteome, whose rare proteins have counts as small as codes.
+_MOST_OUTCOMES = 12
 _CLINICAL = re.compile(
     r"(?<![a-z])(days?|weeks?|months?|years?|time|age|os|pfs|dfs|surviv\w+|status|event|stage|grade|score|"
     r"respon(se|der)|relapse|recurrence|dead|death)(?![a-z\d])",
@@ -149,9 +151,17 @@ def _sums_are_equal(sampled: np.ndarray) -> bool:
 
 
 def _are_clinical(sampled: np.ndarray, names: Iterable[str]) -> bool:
-    """Say whether a third of the columns are codes such as 0 and 1, or are named as outcomes are."""
+    """Say whether whole numbers are codes and outcomes, and no counts.
+
+    They are if no column passes 4. They are also if a third of the columns are named as outcomes are or, in a small
+    table, are codes such as 0 and 1.
+    """
     is_clinical = np.array([bool(_CLINICAL.search(name)) for name in names], bool)
     if sampled.ndim == 2 and len(sampled) >= _FEWEST_FOR_CODES:
-        is_coded = np.isin(np.fmax.reduce(sampled, axis=0), (1, 2, 3, 4))
-        is_clinical = is_clinical | is_coded if len(is_clinical) == len(is_coded) else is_coded
+        largest = np.fmax.reduce(sampled, axis=0)
+        if np.nanmax(largest) <= 4:
+            return True
+        if len(largest) <= _MOST_OUTCOMES:
+            is_coded = np.isin(largest, (1, 2, 3, 4))
+            is_clinical = is_clinical | is_coded if len(is_clinical) == len(is_coded) else is_coded
     return len(is_clinical) > 0 and bool(is_clinical.mean() >= 1 / 3)

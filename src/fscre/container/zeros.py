@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from fscre.container.unstained import unstained_blocks
+from fscre.container.unstained import PANEL_COLUMN, suspected_block, unstained_blocks
 from fscre.container.value_kinds import COUNTS, LARGEST_LOG, LINEAR, LOG, SCORES
 from fscre.core.input_options import option
 from fscre.core.notes import InputRecord, count, some
@@ -52,29 +52,34 @@ def without_unmeasured(
         unmeasured[np.ix_(block.cells, block.antibodies)] = True
         record.warn(
             f"Throughout {block.where}, {count(int(block.antibodies.sum()), 'protein')} had only zeros "
-            f"({some(names[block.antibodies])}). That was taken to mean not measured, so those values are missing."
+            f"({some(names[block.antibodies])}). That was taken to mean not measured, so those values are missing. "
+            f"To overrule this, say which samples were stained alike in an annotation {PANEL_COLUMN!r}."
         )
     return np.where(unmeasured, np.nan, values) if unmeasured.any() else values
 
 
-def warn_of_detached_zeros(values: np.ndarray, scale: str, names: pd.Index, record: InputRecord) -> None:
-    """Warn of antibodies whose zeros have no single counts beside them, as antibody background would leave.
-
-    Those zeros may be unstained cells. But a marker without any background looks the same, and nothing else shows which
-    cells they are, so they stay.
-    """
-    if scale not in (COUNTS, LOG):
+def warn_of_doubtful_zeros(
+    values: np.ndarray, scale: str, obs: pd.DataFrame, names: pd.Index, record: InputRecord
+) -> None:
+    """Warn of zeros that may be unstained cells. A protein that is truly absent looks the same, so they stay."""
+    if scale not in (COUNTS, LOG) or PANEL_COLUMN in obs:
         return
+    advice = (
+        "If those were not stained, as after joining panels, RNA will predict the panel and not the protein. Then make "
+        f"those zeros missing, or give the samples an annotation {PANEL_COLUMN!r}. Nothing was changed."
+    )
+    block = suspected_block(values, obs)
+    if block is not None:
+        record.warn(f"Throughout {block.where}, there is no count of {some(names[block.antibodies])}. {advice}")
+        return
+
+    # Antibody background leaves single counts beside the zeros.
     n_zeros = (values == 0).sum(axis=0)
     with_many_zeros = np.flatnonzero(n_zeros >= max(_FEWEST_ZEROS, _LEAST_ZERO_SHARE * len(values)))
     suspects = [names[column] for column in with_many_zeros if _has_detached_zeros(values[:, column], scale)]
     # If most are like that, the background was removed from the whole panel.
     if 0 < len(suspects) <= len(names) / 2:
-        record.warn(
-            f"Many samples have no count of {some(suspects, 3)}, but hardly any have a single one. If those were not "
-            "stained, as after joining panels, RNA will predict the panel and not the protein. Then make those zeros "
-            "missing, or give the samples an annotation 'panel'. Nothing was changed."
-        )
+        record.warn(f"Many samples have no count of {some(suspects, 3)}, but hardly any have a single one. {advice}")
 
 
 def _has_detached_zeros(column: np.ndarray, scale: str) -> bool:
