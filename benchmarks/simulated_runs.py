@@ -13,13 +13,13 @@ import pandas as pd
 from r_rivals import RRival
 
 import fscre
+from fscre.core.catalogue import BASELINE_MODELS
 from fscre.core.seeds import generator_for
 from fscre.core.settings import FitSettings
-from fscre.methods.baselines import REGRESSIONS
 from fscre.methods.fitting import fit_protein
 from fscre.methods.pools import make_pool
 from fscre.methods.training import Training
-from fscre.stability.held_out import HeldOut
+from fscre.stability.held_out import HeldOut, HeldOutRows
 from fscre.stability.tasks import Samples
 
 # In an order in which the first few cover the most kinds of contamination.
@@ -70,9 +70,10 @@ class DataSet:
         self._signal = X[N_TRAIN:] @ mdata["rna"].var["coefficient"].to_numpy()
         self._noise_variance = mdata.uns["noise_variance"]
 
-    def training(self, settings: FitSettings, *, plain: bool = False) -> Training:
+    def training(self, settings: FitSettings, *, baseline_kernels: bool = False) -> Training:
         """A fresh one, so that no model is spared work that another has done."""
-        pool, self.held_out.kernels = make_pool(self.X.astype(np.float32), N_TRAIN, settings, plain=plain)
+        pool, kernels = make_pool(self.X.astype(np.float32), N_TRAIN, settings, baseline_kernels=baseline_kernels)
+        self.test = HeldOutRows(self.held_out, np.arange(N_TEST), kernels)
         return Training(pool, self.y, pool.rows[:0], partial(generator_for, self.run.seed))
 
     def score(self, predicted: np.ndarray, genes: np.ndarray, seconds: float) -> list[float]:
@@ -85,18 +86,19 @@ class DataSet:
 def score_method(method: str, n_models: int, data: DataSet) -> list[float]:
     """Through the study's own functions. Recall and precision are of the genes that won the competition."""
     started, training = time.process_time(), data.training(FitSettings(method=method))
-    fitted = fit_protein(training, n_models)
+    model = fit_protein(training, n_models)
     seconds = time.process_time() - started
-    predicted = data.held_out.by_method(fitted, training, np.arange(N_TEST)).values
-    return data.score(predicted, fitted.predictor.genes[fitted.predictor.submodel > 0], seconds)
+    predicted = model.predict(data.test, clean=training.settings.clean_new).values
+    return data.score(predicted, model.complete.genes[model.complete.submodel > 0], seconds)
 
 
 def score_baseline(name: str, data: DataSet) -> list[float]:
     started = time.process_time()
-    training = data.training(FitSettings(method="paper"), plain=name == "own_background")  # which cleans nothing yet
-    fit = REGRESSIONS[name](training)
+    baseline = BASELINE_MODELS[name]
+    uncleaned = FitSettings(method="paper")
+    model = baseline.fit(data.training(uncleaned, baseline_kernels=baseline.has_own_kernels))
     seconds = time.process_time() - started
-    return data.score(data.held_out.by_linear(fit, np.arange(N_TEST)), fit.genes, seconds)
+    return data.score(model.predict(data.test).values, model.complete.genes, seconds)
 
 
 def score_median(data: DataSet) -> list[float]:

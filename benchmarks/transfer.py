@@ -6,6 +6,7 @@ import argparse
 import logging
 import resource
 import time
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -200,7 +201,7 @@ def size(options: argparse.Namespace) -> None:
     model = fitted(data, choose_proteins(data, 10), options.jobs)
     new = AnnData(sparse.csr_matrix(rna.X)[np.arange(200_000) % rna.n_obs], var=rna.var, uns=rna.uns)
     unscored = fscre.get.model(data)
-    unscored._rest = unscored._rest._replace(novelty_limits=None)
+    unscored._tables = replace(unscored._tables, novelty_limits=None)
     rows = []
     for case, used, align in (
         ("without scores", unscored, False),

@@ -1,6 +1,6 @@
 """Nothing learned from a test row may touch training."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,10 @@ from sklearn.model_selection import GroupKFold, KFold
 
 import fscre
 from fscre.container.extract import extract_cohort
-from fscre.core.catalogue import METHODS
+from fscre.core.catalogue import BASELINE_MODELS, METHODS
 from fscre.core.cohort import Layer
 from fscre.core.settings import CohortSettings, FitSettings, StabilitySettings
 from fscre.lmm.sparse_rows import SparseRows
-from fscre.methods.baselines import REGRESSIONS
 from fscre.methods.contamination import spike_targeted
 from fscre.methods.fitting import fit_protein
 from fscre.results.further import further_inputs
@@ -33,10 +32,8 @@ def everything_fitted(cohort, split, fit, settings, protein):
     for training in trainings_of(cohort, split, fit, settings, protein):
         if settings.contamination == "targeted":
             training = spike_targeted(training)[0]
-        fitted = fit_protein(training, 4)
-        baselines = [REGRESSIONS[name](training) for name in ("own_transcript", "own_background", "ridge")]
-        models = [(it[:5], it.broad and it.broad.weights) for it in (fitted.whole, *baselines) if it]
-        fits.append((asdict(fitted.predictor), fitted.passed, models))
+        baselines = [BASELINE_MODELS[name].fit(training) for name in ("own_transcript", "own_background", "ridge")]
+        fits.append([fit_protein(training, 4), *baselines])
     return fits
 
 

@@ -22,19 +22,24 @@ def training_of(mdata):
     return Training(pool, mdata["prot"].X[:, 1], pool.rows[:0], partial(generator_for, 0))
 
 
+def fitted_values(model, training):
+    terms = model.complete.whole
+    return terms.intercept + training.pool.values[:, terms.genes] @ terms.slopes
+
+
 @pytest.mark.parametrize("n_samples", [40, 200])
 def test_ridge_is_that_of_scikit_learn(make_cohort, n_samples):
     training = training_of(make_cohort(n_samples))
     fit, z = ridge(training), training.prepared.z.T
     expected = RidgeCV(RIDGE_PENALTIES).fit(z, training.y).predict(z)
-    assert_allclose(fit.predict(training.pool.values.T[fit.genes]), expected, atol=1e-6)
+    assert_allclose(fitted_values(fit, training), expected, atol=1e-6)
 
 
 def test_ridge_on_many_samples_predicts_as_well_as_that_of_scikit_learn(make_cohort):
     training = training_of(make_cohort(600))
     fit, z = ridge(training), training.prepared.z.T
     expected = RidgeCV(RIDGE_PENALTIES).fit(z, training.y).predict(z)
-    assert_allclose(fit.predict(training.pool.values.T[fit.genes]), expected, atol=0.02 * training.y.std())
+    assert_allclose(fitted_values(fit, training), expected, atol=0.02 * training.y.std())
 
 
 def test_scores():

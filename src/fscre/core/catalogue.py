@@ -22,18 +22,33 @@ class Description(NamedTuple):
     cleaning: str = "Extreme RNA values were imputed unless correlated genes supported them."
 
 
+MOST_DENSE_ROWS = 2000  # training samples, by default, of whatever needs the RNA as a dense matrix
 _resolved = cache(resolve_name)
 
 
 class Method(NamedTuple):
+    """A way to fit a protein. Other code asks this record, and never goes by a method's name."""
+
     about: str
     description: Description
-    function: str  # in `fscre.methods`, from a `Training` and a number of sub-models to a `Fitted`
+    function: str  # in `fscre.methods`, from a `Training` and a number of sub-models to a `ProteinModel`
     batch_size: int  # proteins in one task: large where they share much work, and otherwise small to show progress
-    max_train: int | None = 2000  # unless the user says otherwise
-    screens_cleaned: bool = True
-    cleans_new: bool = True
+    max_train: int | None = MOST_DENSE_ROWS  # unless the user says otherwise
+    screens_cleaned: bool = True  # whether the RNA is cleaned before genes are screened
+    cleans_new: bool = True  # whether the samples that it predicts are cleaned too
     has_background: bool = False
+
+    @property
+    def fit(self) -> Callable[..., Any]:
+        return _resolved(f"fscre.methods.{self.function}")
+
+
+class Baseline(NamedTuple):
+    """A model that is scored beside the method."""
+
+    function: str  # in `fscre.methods`, from a `Training` to a `ProteinModel`, or to `None` if it does not apply
+    screens_uncleaned: bool = True  # whether it starts from the paper's filter and screen
+    has_own_kernels: bool = False
 
     @property
     def fit(self) -> Callable[..., Any]:
@@ -100,16 +115,35 @@ _PAPER = Description(
 )
 
 METHODS = {
-    "mixed": Method("the ensemble inside a mixed model", _MIXED, "mixed:fit_mixed", 6144, None, has_background=True),
-    "adaptive": Method("the ensemble alone, adapted to real data", _ADAPTIVE, "fitting:fit_adaptive_method", 1024),
+    "mixed": Method(
+        about="the ensemble inside a mixed model",
+        description=_MIXED,
+        function="mixed:fit_mixed",
+        batch_size=6144,
+        max_train=None,
+        has_background=True,
+    ),
+    "adaptive": Method(
+        about="the ensemble alone, adapted to real data",
+        description=_ADAPTIVE,
+        function="fitting:fit_adaptive_method",
+        batch_size=1024,
+    ),
     "paper": Method(
-        "the method exactly as published",
-        _PAPER,
-        "fitting:fit_paper_method",
-        128,
+        about="the method exactly as published",
+        description=_PAPER,
+        function="fitting:fit_paper_method",
+        batch_size=128,
         screens_cleaned=False,
         cleans_new=False,
     ),
 }
-# Each is the function of that name in `fscre.methods.baselines`.
-BASELINES = ("own_transcript", "own_background", "ridge", "elastic_net", "ddc_elastic_net", "single_model")
+BASELINE_MODELS = {
+    "own_transcript": Baseline("baselines:own_transcript", screens_uncleaned=False),
+    "own_background": Baseline("mixed:own_background", has_own_kernels=True),
+    "ridge": Baseline("baselines:ridge"),
+    "elastic_net": Baseline("baselines:elastic_net"),
+    "ddc_elastic_net": Baseline("baselines:ddc_elastic_net"),
+    "single_model": Baseline("baselines:single_model", screens_uncleaned=False),
+}
+BASELINES = tuple(BASELINE_MODELS)

@@ -49,8 +49,8 @@ def _results_with_tagged_kernels(results: Any) -> Any:
     return {**results, "fit": _with_tagged_kernels(results["fit"])}
 
 
-RESULTS = StoredFormat((_unchanged, _results_with_tagged_kernels))  # in `.uns`
-MODEL = StoredFormat((_unchanged, _with_tagged_kernels))  # its parts by name
+RESULTS = StoredFormat((_unchanged, _results_with_tagged_kernels, _unchanged))  # in `.uns`
+MODEL = StoredFormat((_unchanged, _with_tagged_kernels, _unchanged))  # its parts by name
 RUN = StoredFormat()  # run.json, and the layout of its folder
 INPUT_RECORD = StoredFormat()
 INSPECTED = StoredFormat()  # what `fscre inspect` saves

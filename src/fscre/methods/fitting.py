@@ -1,48 +1,28 @@
-"""From a protein's training rows to its predictor: the entry to every method, and the ensemble by itself."""
+"""From a protein's training rows to its model: the entry to every method, and the two that are the ensemble alone."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from fscre.lmm.background import Features
-from fscre.lmm.covariates import Covariates
 from fscre.methods.adaptive import fit_adaptive
-from fscre.methods.linear import Linear
-from fscre.methods.predictor import Predictor, make_predictor
+from fscre.methods.coefficients import Coefficients
+from fscre.methods.new_values import GeneCleaner
+from fscre.methods.protein_model import ONLY_INCLUDED, Equation, Lacking, ProteinModel
 from fscre.methods.training import Standardized, Training, UnfittableError
-from fscre.numeric.scales import location_scale
 from fscre.published.ensemble import fit_published
 from fscre.published.options import EnsembleOptions
+from fscre.published.wrapping import location_scale
 
-MOST_COMPETING = 1000
-
-
-class Fitted(NamedTuple):
-    """One protein's model, as a split scores it and as it is saved. Its linear models all have the `predictor`'s genes.
-
-    `predictor` is the sparse model, and `whole` all of it. The rest is not saved: what training found, and the parts.
-    """
-
-    predictor: Predictor
-    whole: Linear
-    passed: np.ndarray = np.zeros(0, dtype=bool)  # for every gene, whether it passed the filter
-    own_weight: float = np.nan
-    by_own: Linear | None = None  # the covariates and own transcripts alone
-    without_genes: Linear | None = None  # those and the background
-    before: Fitted | None = None  # the model without its last layer, or without its reference
-
-    def predict(
-        self, columns: np.ndarray, covariates: Covariates | None, features: Features | None, *, clean: bool
-    ) -> tuple[np.ndarray, np.ndarray, int]:
-        """The predictions; the `columns` (genes × samples) as they were read; and how many values were flagged."""
-        read, n_flagged = self.predictor.read(columns, clean=clean)
-        return self.whole.predict(read, covariates, features), read, n_flagged
+MOST_COMPETING = 1000  # samples on which the ensemble of a mixed model selects its genes
 
 
-class SparseModel(NamedTuple):
-    linear: Linear
+class Ensemble(NamedTuple):
+    """The adaptive ensemble of one protein, with what a mixed model goes on from."""
+
+    coefficients: Coefficients
     submodel: np.ndarray
     values: np.ndarray  # of its genes, cleaned: genes × samples
     response: np.ndarray  # `training.y`, cleaned
@@ -52,9 +32,9 @@ class SparseModel(NamedTuple):
     screened: Standardized
 
 
-def fit_protein(training: Training, n_models: int, *, genes_only: bool = False) -> Fitted:
-    """With `genes_only`, a method may stop once its genes are selected."""
-    if training.observed.min() == training.observed.max():
+def fit_protein(training: Training, n_models: int, *, genes_only: bool = False) -> ProteinModel:
+    """Fit the method that the settings name. With `genes_only`, it may stop once its genes are selected."""
+    if not training.varies:
         raise UnfittableError("the protein has one value in all training samples")
     method = training.settings.chosen_method
     if genes_only and method.has_background:
@@ -62,57 +42,97 @@ def fit_protein(training: Training, n_models: int, *, genes_only: bool = False) 
     return method.fit(training, n_models)
 
 
-def fit_paper_method(training: Training, n_models: int) -> Fitted:
-    if location_scale(training.y[None])[1][0] == 0:
+def allow_absent_covariates(model: ProteinModel, training: Training, n_models: int) -> ProteinModel:
+    """Add the equations for samples that lack a covariate. They take a fit of their own, so a caller must ask."""
+    if training.covariates is None:
+        return model
+    refitted = fit_protein(replace(training, covariates=None), n_models)
+    added = [equation._replace(without=equation.without | Lacking.COVARIATES) for equation in refitted.equations]
+    return model._replace(equations=(*model.equations, *added))
+
+
+def fit_paper_method(training: Training, n_models: int) -> ProteinModel:
+    """Fit the ensemble exactly as published."""
+    _, (scale,) = location_scale(training.y[None])
+    if scale == 0:
         raise UnfittableError(
             "about half of the protein's values are equal, so its robust scale is 0; the other methods can fit it"
         )
-    # The ensemble follows any shift or scale of y, so standardising it as the paper does would change nothing.
-    data, clean = training.prepared, training.settings.clean
+    data = training.prepared
+    clean = training.settings.clean
     options = EnsembleOptions(n_models=n_models, x_preprocess="ddc" if clean else "none")
     z = data.z if clean else np.nan_to_num(data.z)
+    # The ensemble follows any shift or scale of y, so standardising it as the paper does would change nothing.
     ensemble = fit_published(z, training.y, options, training.generator("ensemble"))
+
     chosen, submodel = _members(ensemble.sets)
-    linear = training.linear(data, ensemble.coef, ensemble.intercept).some(chosen)
-    predictor = make_predictor(linear, submodel, training.restored(data._replace(z=ensemble.cleaned).some(chosen)))
-    return Fitted(predictor, predictor.linear, training.screened.passed, 0.0)
+    cleaned = data._replace(z=ensemble.cleaned).subset(chosen)
+    cleaner = GeneCleaner.learned(training.restored(cleaned))
+    coefficients = training.in_data_units(data, ensemble.coef, ensemble.intercept).subset(chosen)
+    coefficients = coefficients._replace(mean=cleaner.mean)
+    equation = Equation(coefficients, coefficients, submodel, cleaner, own_weight=0.0)
+    return ProteinModel((equation,), len(training.y), training.screened.passed)
 
 
-def fit_adaptive_method(training: Training, n_models: int) -> Fitted:
-    model = sparse_model(training, n_models)
-    predictor = make_predictor(model.linear, model.submodel, model.values)
-    by_own = training.least_squares(model.own, model.response)
-    by_own = by_own and by_own.on(predictor.genes, predictor.mean)
-    return Fitted(predictor, predictor.linear, model.passed, model.own_weight, by_own)
+def fit_adaptive_method(training: Training, n_models: int) -> ProteinModel:
+    """Fit the ensemble alone, in its variant for real data."""
+    ensemble = fit_ensemble(training, n_models)
+    cleaner = GeneCleaner.learned(ensemble.values)
+    coefficients = ensemble.coefficients._replace(mean=cleaner.mean)
+
+    parts = {}
+    by_own = training.least_squares(ensemble.own, ensemble.response)
+    if by_own is not None:
+        parts["own_transcript"] = by_own.widened(coefficients.genes, cleaner.mean)
+
+    equation = Equation(
+        coefficients, coefficients, ensemble.submodel, cleaner, own_weight=ensemble.own_weight, parts=parts
+    )
+    return ProteinModel((equation,), len(training.y), ensemble.passed)
 
 
 def competing_rows(training: Training) -> Training:
     """Among many samples the ensemble competes on a subset, unless the protein does not vary there."""
     subset = training.first(MOST_COMPETING)
-    return subset if subset.observed.min() < subset.observed.max() else training
+    return subset if subset.varies else training
 
 
-def sparse_model(training: Training, n_models: int) -> SparseModel:
+def fit_ensemble(training: Training, n_models: int) -> Ensemble:
+    """Screen the cleaned genes, let the sub-models compete for them, and blend in the own transcripts."""
     passed, best = training.screen(cleaned=True)
-    own = training.seated(passed)
-    data = training.standardized(np.concatenate([best, own]), cleaned=True)
-    n_candidates = int(np.count_nonzero(passed & training.pool.candidates))
-    fit = fit_adaptive(
-        data.z[: len(best)], data.z[len(best) :], training.y, n_candidates, n_models, training.generator("ensemble")
-    )
-    linear = training.linear(data, np.concatenate([fit.coef, fit.own_coef]), fit.intercept)
+    own_genes = training.included_transcripts(passed)
+    data = training.standardized(np.concatenate([best, own_genes]), cleaned=True)
+    screened = data.subset(slice(len(best)))
+    own = data.subset(slice(len(best), None))
 
-    # An own transcript that also won the competition gets one row, with both its coefficients.
+    n_candidates = int(np.count_nonzero(passed & training.pool.candidates))
+    fit = fit_adaptive(screened.z, own.z, training.y, n_candidates, n_models, training.generator("ensemble"))
+    coefficients = training.in_data_units(data, np.concatenate([fit.coef, fit.own_coef]), fit.intercept)
+
     chosen, submodel = _members(fit.sets)
-    for place, gene in enumerate(own, start=len(best)):
-        won = chosen[data.genes[chosen] == gene]
-        linear.coef[won] += linear.coef[place]
-        if not len(won):
-            chosen, submodel = np.append(chosen, place), np.append(submodel, 0)
-    screened, of_own = data.some(slice(len(best))), data.some(slice(len(best), None))
-    values = training.restored(data.some(chosen))
-    return SparseModel(linear.some(chosen), submodel, values, fit.response, passed, fit.own_weight, of_own, screened)
+    for place, gene in enumerate(own_genes, start=len(best)):
+        selected = chosen[data.genes[chosen] == gene]
+        if len(selected):
+            # An own transcript that also won the competition gets one row, with both its slopes.
+            coefficients.slopes[selected] += coefficients.slopes[place]
+        else:
+            chosen = np.append(chosen, place)
+            submodel = np.append(submodel, ONLY_INCLUDED)
+
+    return Ensemble(
+        coefficients=coefficients.subset(chosen),
+        submodel=submodel,
+        values=training.restored(data.subset(chosen)),
+        response=fit.response,
+        passed=passed,
+        own_weight=fit.own_weight,
+        own=own,
+        screened=screened,
+    )
 
 
 def _members(sets: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    return np.concatenate(sets), np.repeat(np.arange(1, len(sets) + 1), [len(members) for members in sets])
+    """Return the genes of all sub-models, and the number of each one's sub-model, from 1."""
+    numbers = np.arange(1, len(sets) + 1)
+    sizes = [len(members) for members in sets]
+    return np.concatenate(sets), np.repeat(numbers, sizes)

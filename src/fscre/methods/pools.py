@@ -1,6 +1,6 @@
 """The RNA that proteins train on, with the work on it that ignores them and so serves them all.
 
-A split's rows are lined up so that a protein's test rows come after all of its training rows, and after the first
+A split's rows are ordered so that a protein's test rows come after all of its training rows, and after the first
 `n_shared`, which alone teach what is shared. Every row is prepared at the start, by itself. `on` then cuts the later
 rows off everything that a pool holds, so a fit has no way to them.
 """
@@ -22,101 +22,122 @@ from fscre.lmm.kernels import ExactBackground, exact_background
 from fscre.lmm.low_rank import LowRankBackground, low_rank_background
 from fscre.lmm.sparse_rows import GeneLimits, SparseRows, find_gene_limits, variances
 from fscre.lmm.spectra import Noise, Spectra, dense
+from fscre.methods.coefficients import BASELINE_KERNELS, METHOD_KERNELS
 from fscre.methods.corroboration import clean_cells, ordinary_samples
 from fscre.methods.layers.terms import RNA_ALONE, Further
 from fscre.methods.screening import Screened, gather_standardized, ranked, screen
 from fscre.methods.shortlists import Shortlister
 
 Work = TypeVar("Work")
-OURS, PLAIN = "ours", "plain"  # the backgrounds of the default method, and of the baseline
 _MOST_SHARED_CELLS = 8000  # those that components are learned from, and genes are screened on
 MOST_LIMITING = 2000  # cells that each gene's limits are learned from
-_TIES = 8  # further genes, in case that rounding orders them otherwise
-_FEWEST_SHORTLISTS, _MOST_SHORTLISTED = 8, 10_000_000  # proteins; values, of which it makes a float64 copy
+_MOST_MISSING = 0.5  # of the shared rows; a gene that is missing in more counts as constant
+_LEAST_VARIANCE = 1e-6  # below which a sparse gene's variance is rounding
+_TIES = 8  # further genes that are screened in, in case that rounding orders them otherwise
+# Screening many proteins in one product pays only for several proteins, and for many more genes than are kept.
+_FEWEST_SHORTLISTS = 8
+_FEWEST_GENES_PER_KEPT = 4
+_MOST_SHORTLISTED = 10_000_000  # values, of which it makes a float64 copy
 
 
 @dataclass(frozen=True, eq=False)
 class Pool(ABC):
-    most_screened: ClassVar[int | None] = None
+    """The RNA of some training rows, cleaned and with its kernels. It is dense or sparse, and no user asks which."""
+
+    most_screened: ClassVar[int | None] = None  # rows
     values: Any
     rows: np.ndarray  # those that train
     n_shared: int
     settings: FitSettings
-    candidates: np.ndarray
+    candidates: np.ndarray  # which genes may be selected
     ordinary: np.ndarray  # which rows have few extreme values
     backgrounds: dict[str, Background]
-    _done: dict[Any, Any] = field(default_factory=dict, init=False)
+    _cache: dict[Any, Any] = field(default_factory=dict, init=False)
 
     def on(self, rows: np.ndarray) -> Self:
+        """Return the pool of these rows, which holds nothing of any later one."""
         n_rows = max(rows.max() + 1, self.n_shared)
-        backgrounds = {name: it.first(n_rows) for name, it in self.backgrounds.items()}
-        cut = {"values": self.values[:n_rows], "ordinary": self.ordinary[:n_rows], **self._cut(n_rows)}
-        return replace(self, rows=rows, backgrounds=backgrounds, **cut)
+        return replace(
+            self,
+            rows=rows,
+            values=self.values[:n_rows],
+            ordinary=self.ordinary[:n_rows],
+            backgrounds={name: background.first(n_rows) for name, background in self.backgrounds.items()},
+            **self._own_fields_cut(n_rows),
+        )
 
     def first(self, n_rows: int | None) -> Self:
-        """A random subset, as the rows are in random order."""
+        """Return a random subset, as the rows are in random order."""
         if n_rows is None or n_rows >= len(self.rows):
             return self
-        return self._once(("first", n_rows), lambda: self.on(self.rows[:n_rows]))
+        return self._cached(("first", n_rows), lambda: self.on(self.rows[:n_rows]))
 
-    def spectra(self, background: str, noise: Noise, further: Further = RNA_ALONE) -> Spectra:
-        of_rna = self.backgrounds[background]
-        if not (others := [it.matrix for it in further.kernels]):
-            return self._once((background, noise.key), lambda: of_rna.spectra(self.rows, noise))
-        assert isinstance(of_rna, ExactBackground)
+    def spectra(self, kernels: str, noise: Noise, further: Further = RNA_ALONE) -> Spectra:
+        """Decompose the named kernels of the RNA, and their mixtures with those of any further layers."""
+        background = self.backgrounds[kernels]
+        if not further.kernels:
+            return self._cached((kernels, noise.key), lambda: background.spectra(self.rows, noise))
+
+        def with_layers() -> Spectra:
+            assert isinstance(background, ExactBackground)
+            of_layers = np.array([kernel.matrix for kernel in further.kernels])
+            return background.spectra_with(self.rows, noise, of_layers, further.mixtures(), further.penalties())
+
         # Proteins with the same rows have the same layers' kernels, which join in one order.
-        return self._once(
-            (background, noise.key, len(others)),
-            lambda: of_rna.spectra_with(self.rows, noise, np.array(others), further.mixtures(), further.penalties()),
-        )
+        return self._cached((kernels, noise.key, len(further.kernels)), with_layers)
 
     @abstractmethod
     def standardized(self, genes: np.ndarray, *, cleaned: bool) -> tuple[np.ndarray, ...]:
-        """As `gather_standardized`."""
+        """Return some genes' standardised values (genes × rows), their means and their sds."""
 
     @abstractmethod
     def screen(self, y: np.ndarray, n_keep: int, shortlist: Screened | None, *, cleaned: bool) -> Screened:
-        """As `screen`. Only candidates are among the best, but any gene can pass the filter."""
+        """Find the genes most correlated with `y`. Only candidates are among them, but any gene can pass the filter."""
 
     def shortlists(self, requests: Sequence[tuple[np.ndarray, np.ndarray]], *, cleaned: bool) -> list[Screened]:
-        """Of the (rows, y) that are about to be screened, where sharing that work pays."""
+        """Narrow down the genes for each (rows, y) that is about to be screened, or for none if that would not pay."""
         return []
 
     def diffuse_signal(self, residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
-        """What the background has missed of a standardised protein: weights on its genes, and their fit."""
+        """Return what the background has missed of a standardised protein: weights on its genes, and their fit."""
         return np.zeros(0), 0.0
 
-    def _cut(self, n_rows: int) -> dict[str, Any]:
+    def _own_fields_cut(self, n_rows: int) -> dict[str, Any]:
+        """Return the fields that a subclass adds, without the later rows."""
         return {}
 
-    def _once(self, name: Any, work: Callable[[], Work]) -> Work:
-        if name not in self._done:
-            self._done[name] = work()
-        return self._done[name]
+    def _cached(self, key: Any, work: Callable[[], Work]) -> Work:
+        if key not in self._cache:
+            self._cache[key] = work()
+        return self._cache[key]
 
 
 def make_pool(
-    values: Any, n_shared: int, settings: FitSettings, candidates: np.ndarray | None = None, *, plain: bool = False
+    values: Any,
+    n_shared: int,
+    settings: FitSettings,
+    candidates: np.ndarray | None = None,
+    *,
+    baseline_kernels: bool = False,
 ) -> tuple[Pool, dict[str, Kernels]]:
-    """A pool of all rows, and the kernels that relate new samples to its backgrounds. `plain` adds the baseline's."""
-    candidates = np.ones(values.shape[1], dtype=bool) if candidates is None else candidates
-    wanted = [
-        name for name, is_wanted in {OURS: settings.chosen_method.has_background, PLAIN: plain}.items() if is_wanted
-    ]
+    """Return a pool of all rows, and the kernels that relate new samples to its backgrounds."""
+    if candidates is None:
+        candidates = np.ones(values.shape[1], dtype=bool)
+    wanted = []
+    if settings.chosen_method.has_background:
+        wanted.append(METHOD_KERNELS)
+    if baseline_kernels:
+        wanted.append(BASELINE_KERNELS)
     make = _sparse_pool if isinstance(values, SparseRows) else _dense_pool
     return make(values, n_shared, settings, candidates, wanted)
 
 
 @dataclass(frozen=True, eq=False)
 class DensePool(Pool):
-    """`values` is float32, samples × genes. The two dictionaries have them as they are, and `cleaned`."""
+    """`values` is float32, samples × genes. The two dictionaries hold them by whether they are cleaned."""
 
     by_sample: dict[bool, np.ndarray]
-    by_gene: dict[bool, np.ndarray]  # picking genes from rows would miss the cache every time
-
-    def _cut(self, n_rows: int) -> dict[str, Any]:
-        by_sample = {cleaned: it[:n_rows] for cleaned, it in self.by_sample.items()}
-        return {"by_sample": by_sample, "by_gene": {cleaned: it[:, :n_rows] for cleaned, it in self.by_gene.items()}}
+    by_gene: dict[bool, np.ndarray]  # picking genes from rows would miss the processor's cache every time
 
     def standardized(self, genes: np.ndarray, *, cleaned: bool) -> tuple[np.ndarray, ...]:
         return gather_standardized(self.by_gene[cleaned].T, self.rows, genes)
@@ -127,17 +148,29 @@ class DensePool(Pool):
             passed, best = screen(self.by_sample[cleaned], self.rows, y, n_wanted, self.settings.min_variance)
             shortlist = Screened(passed, np.sort(best))
         genes = shortlist.best[self.candidates[shortlist.best]]
-        return Screened(shortlist.passed, genes[ranked(self.by_gene[cleaned], self.rows, genes, y)[:n_keep]])
+        order = ranked(self.by_gene[cleaned], self.rows, genes, y)
+        return Screened(shortlist.passed, genes[order[:n_keep]])
 
     def shortlists(self, requests: Sequence[tuple[np.ndarray, np.ndarray]], *, cleaned: bool) -> list[Screened]:
-        values, n_genes = self.by_sample[cleaned], self.settings.n_genes
-        if len(requests) < _FEWEST_SHORTLISTS or values.size > _MOST_SHORTLISTED or values.shape[1] <= 4 * n_genes:
+        values = self.by_sample[cleaned]
+        n_kept = self.settings.n_genes
+        would_pay = len(requests) >= _FEWEST_SHORTLISTS and values.shape[1] > _FEWEST_GENES_PER_KEPT * n_kept
+        if not would_pay or values.size > _MOST_SHORTLISTED:
             return []
-        shortlister = self._once(
-            ("shortlister", cleaned),
-            lambda: None if np.isnan(values).any() else Shortlister(values, self.settings.min_variance),
-        )
-        return shortlister(requests, n_genes + self._n_masked()) if shortlister else []
+
+        def prepare() -> Shortlister | None:
+            return None if np.isnan(values).any() else Shortlister(values, self.settings.min_variance)
+
+        shortlister = self._cached(("shortlister", cleaned), prepare)
+        if shortlister is None:
+            return []
+        return shortlister(requests, n_kept + self._n_masked())
+
+    def _own_fields_cut(self, n_rows: int) -> dict[str, Any]:
+        return {
+            "by_sample": {cleaned: values[:n_rows] for cleaned, values in self.by_sample.items()},
+            "by_gene": {cleaned: values[:, :n_rows] for cleaned, values in self.by_gene.items()},
+        }
 
     def _n_masked(self) -> int:
         return len(self.candidates) - int(np.count_nonzero(self.candidates))
@@ -147,24 +180,40 @@ def _dense_pool(
     values: Any, n_shared: int, settings: FitSettings, candidates: np.ndarray, wanted: list[str]
 ) -> tuple[Pool, dict[str, Kernels]]:
     values = np.ascontiguousarray(dense(values))
-    by_gene, ordinary = {False: np.ascontiguousarray(values.T)}, np.ones(len(values), dtype=bool)
+    by_sample = {False: values}
+    by_gene = {False: np.ascontiguousarray(values.T)}
+    ordinary = np.ones(len(values), dtype=bool)
     if settings.chosen_method.screens_cleaned:
-        if settings.clean:
-            cleaning = clean_cells(by_gene[False], n_shared, trust_closest=settings.chosen_method.has_background)
-            by_gene[True], ordinary = cleaning.values, ordinary_samples(cleaning.extreme)
-        else:
-            mean = np.ma.masked_invalid(values[:n_shared]).mean(axis=0).filled(0).astype(np.float32)
-            by_gene[True] = np.where(np.isnan(by_gene[False]), mean[:, None], by_gene[False])
-        by_gene[True][np.isnan(values[:n_shared]).mean(axis=0) > 0.5] = 0
-    by_sample = {cleaned: np.ascontiguousarray(it.T) if cleaned else values for cleaned, it in by_gene.items()}
+        by_gene[True], ordinary = _cleaned(values, by_gene[False], n_shared, settings)
+        by_sample[True] = np.ascontiguousarray(by_gene[True].T)
+
     kernels: dict[str, Kernels] = {}
     backgrounds: dict[str, Background] = {}
     for name in wanted:
+        for_baseline = name == BASELINE_KERNELS
         kernels[name], backgrounds[name] = exact_background(
-            by_sample[name == OURS], n_shared, candidates, settings.min_variance, plain=name == PLAIN
+            by_sample[not for_baseline], n_shared, candidates, settings.min_variance, plain=for_baseline
         )
     rows = np.arange(len(values))
-    return DensePool(values, rows, n_shared, settings, candidates, ordinary, backgrounds, by_sample, by_gene), kernels
+    pool = DensePool(values, rows, n_shared, settings, candidates, ordinary, backgrounds, by_sample, by_gene)
+    return pool, kernels
+
+
+def _cleaned(
+    by_sample: np.ndarray, by_gene: np.ndarray, n_shared: int, settings: FitSettings
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the complete values, genes × samples, and which samples have few extreme ones."""
+    shared = by_sample[:n_shared]
+    if settings.clean:
+        cleaning = clean_cells(by_gene, n_shared, trust_closest=settings.chosen_method.has_background)
+        cleaned = cleaning.values
+        ordinary = ordinary_samples(cleaning.extreme)
+    else:
+        mean = np.ma.masked_invalid(shared).mean(axis=0).filled(0).astype(np.float32)
+        cleaned = np.where(np.isnan(by_gene), mean[:, None], by_gene)
+        ordinary = np.ones(len(by_sample), dtype=bool)
+    cleaned[np.isnan(shared).mean(axis=0) > _MOST_MISSING] = 0
+    return cleaned, ordinary
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,52 +221,68 @@ class SparsePool(Pool):
     """`values` are `SparseRows`. Cleaning goes by each gene's limits, since finding correlates would cost too much."""
 
     most_screened = _MOST_SHARED_CELLS
-    limits: dict[bool, GeneLimits]  # without and with cleaning
+    limits: dict[bool, GeneLimits]  # by whether values are cleaned
 
     def standardized(self, genes: np.ndarray, *, cleaned: bool) -> tuple[np.ndarray, ...]:
-        spiked = ~self.ordinary[self.rows, None]
-        columns = self.limits[cleaned].applied(self.values[self.rows].columns(genes), genes, spiked)
-        return gather_standardized(columns, np.arange(len(self.rows)), np.arange(len(genes)))
+        is_spiked = ~self.ordinary[self.rows, None]
+        measured = self.values[self.rows].columns(genes)
+        limited = self.limits[cleaned].applied(measured, genes, is_spiked)
+        return gather_standardized(limited, np.arange(len(self.rows)), np.arange(len(genes)))
 
     def screen(self, y: np.ndarray, n_keep: int, shortlist: Screened | None, *, cleaned: bool) -> Screened:
-        values, variance = self._screened(cleaned)
-        y, passed = y[:_MOST_SHARED_CELLS], variance > max(self.settings.min_variance, 1e-6)
+        values, variance = self._screened_rows(cleaned)
+        passed = variance > max(self.settings.min_variance, _LEAST_VARIANCE)
         genes = np.flatnonzero(passed & self.candidates)
-        strength = np.abs((y - y.mean()).astype(np.float32) @ values)[genes] / np.sqrt(variance[genes])
-        return Screened(passed, genes[np.argsort(-strength, kind="stable")[:n_keep]])
+
+        y = y[:_MOST_SHARED_CELLS]
+        products = (y - y.mean()).astype(np.float32) @ values
+        strength = np.abs(products)[genes] / np.sqrt(variance[genes])
+        order = np.argsort(-strength, kind="stable")
+        return Screened(passed, genes[order[:n_keep]])
 
     def diffuse_signal(self, residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
-        background = self.backgrounds[OURS]
+        background = self.backgrounds[METHOD_KERNELS]
         assert isinstance(background, LowRankBackground)
-        genes, rows = background.kernels.genes, self.rows[:_MOST_SHARED_CELLS]
+        kernels = background.kernels
+        if not len(kernels.genes):
+            return np.zeros(0), 0.0
+        rows = self.rows[:_MOST_SHARED_CELLS]
 
         def prepare() -> DiffuseSignal:
-            components = background.features[rows, : len(background.kernels.centre)]
-            return DiffuseSignal(self._screened(True)[0], genes, components)
+            components = background.features[rows, : len(kernels.centre)]
+            values, _ = self._screened_rows(cleaned=True)
+            return DiffuseSignal(values, kernels.genes, components)
 
-        if not len(genes) or (coef := self._once("diffuse", prepare).fit(residuals[: len(rows)], 1.0)) is None:
+        weights = self._cached("diffuse", prepare).fit(residuals[: len(rows)], 1.0)
+        if weights is None:
             return np.zeros(0), 0.0
         blocks = self.values[self.rows].blocks()
-        return coef, np.concatenate([background.kernels.cleaned(it[:, genes]) @ coef for it in blocks])
+        fitted = [kernels.cleaned(block[:, kernels.genes]) @ weights for block in blocks]
+        return weights, np.concatenate(fitted)
 
-    def _screened(self, cleaned: bool) -> tuple[sparse.csr_matrix, np.ndarray]:
-        """The rows that genes are screened on, and each gene's variance there. One copy serves every use."""
+    def _screened_rows(self, cleaned: bool) -> tuple[sparse.csr_matrix, np.ndarray]:
+        """Return the rows that genes are screened on, and each gene's variance there. One copy serves every use."""
         pool = self.first(_MOST_SHARED_CELLS)
+        n_rows = len(pool.rows)
 
         def prepare() -> tuple[sparse.csr_matrix, np.ndarray]:
-            values = self.limits[cleaned].cleaned(pool._once("stored", pool.values[pool.rows].copy))
-            return values, variances(values) * len(pool.rows) / (len(pool.rows) - 1)
+            measured = pool._cached("measured", pool.values[pool.rows].copy)
+            values = self.limits[cleaned].cleaned(measured)
+            return values, variances(values) * n_rows / (n_rows - 1)
 
-        return pool._once(("screened", cleaned), prepare)
+        return pool._cached(("screened", cleaned), prepare)
 
 
 def _sparse_pool(
     values: SparseRows, n_shared: int, settings: FitSettings, candidates: np.ndarray, wanted: list[str]
 ) -> tuple[Pool, dict[str, Kernels]]:
-    n_shared, found = min(n_shared, _MOST_SHARED_CELLS), find_gene_limits(values[: min(n_shared, MOST_LIMITING)].copy())
+    found = find_gene_limits(values[: min(n_shared, MOST_LIMITING)].copy())
     limits = {False: found.opened(), True: found if settings.clean else found.opened()}
-    ordinary = ~np.hstack([limits[True].spiked(it) for it in values.blocks()])
+    ordinary = ~np.hstack([limits[True].spiked(block) for block in values.blocks()])
+
+    n_shared = min(n_shared, _MOST_SHARED_CELLS)
     background = low_rank_background(values, n_shared, limits[True], candidates)
-    backgrounds: dict[str, Background] = {name: replace(background, plain=name == PLAIN) for name in wanted}
-    pool = SparsePool(values, np.arange(values.shape[0]), n_shared, settings, candidates, ordinary, backgrounds, limits)
+    backgrounds: dict[str, Background] = {name: replace(background, plain=name == BASELINE_KERNELS) for name in wanted}
+    rows = np.arange(values.shape[0])
+    pool = SparsePool(values, rows, n_shared, settings, candidates, ordinary, backgrounds, limits)
     return pool, dict.fromkeys(wanted, background.kernels)

@@ -12,15 +12,16 @@ import numpy as np
 from fscre.core.settings import FitSettings
 from fscre.lmm.covariates import Adjustment, Covariates
 from fscre.methods.adaptive import clip_for_screening
+from fscre.methods.coefficients import NO_EFFECTS, Coefficients
 from fscre.methods.layers.terms import RNA_ALONE, Further
-from fscre.methods.linear import Linear
 from fscre.methods.pools import Pool
 from fscre.methods.screening import Screened
 from fscre.numeric.scales import reciprocal
 from fscre.numeric.small import mean_sd, solve_ridge
 
 Generators = Callable[[str], np.random.Generator]  # a separate stream for each purpose
-NO_EFFECTS = np.zeros(0)
+_LEAST_SD_LEFT = 1e-2  # a gene that the covariates all but determine is not blown up into a predictor of noise
+_JITTER = 1e-11  # a penalty per sample that only keeps least squares solvable where two transcripts are equal
 
 
 class UnfittableError(Exception):
@@ -30,37 +31,43 @@ class UnfittableError(Exception):
 class Standardized(NamedTuple):
     """Some genes' training values as (x − mean)/sd, genes × samples; missing values stay NaN.
 
-    With covariates, their part of x is taken out first: `through` (genes × columns) are their coefficients.
+    With covariates, their part of x is taken out first, and `on_covariates` (genes × columns) holds its coefficients.
     """
 
     genes: np.ndarray
     z: np.ndarray
     mean: np.ndarray
     sd: np.ndarray
-    through: np.ndarray | None = None
+    on_covariates: np.ndarray | None = None
 
     def values(self) -> np.ndarray:
         return self.mean[:, None] + self.sd[:, None] * self.z
 
     def complete(self) -> np.ndarray:
-        """`z`, with the mean for a missing value."""
+        """Return `z`, with the mean for a missing value."""
         return np.nan_to_num(self.z) if np.isnan(self.z.sum()) else self.z
 
-    def some(self, which: np.ndarray | slice) -> Standardized:
-        return Standardized._make(None if it is None else it[which] for it in self)
+    def subset(self, which: np.ndarray | slice) -> Standardized:
+        on_covariates = None if self.on_covariates is None else self.on_covariates[which]
+        return Standardized(self.genes[which], self.z[which], self.mean[which], self.sd[which], on_covariates)
 
-    def joined(self, other: Standardized | None) -> Standardized:
-        return self if other is None else Standardized(*map(np.concatenate, zip(self[:4], other[:4], strict=True)))
+    def joined(self, other: Standardized) -> Standardized:
+        """Append other genes. Neither may have been adjusted for covariates."""
+        return Standardized(
+            genes=np.concatenate([self.genes, other.genes]),
+            z=np.concatenate([self.z, other.z]),
+            mean=np.concatenate([self.mean, other.mean]),
+            sd=np.concatenate([self.sd, other.sd]),
+        )
 
 
 @dataclass
 class Training:
-    """A protein's `observed` values on the rows of a pool, which holds none of its test rows. `own` are its
-    transcripts."""
+    """A protein's `observed` values on the rows of a pool, which holds none of its test rows."""
 
     pool: Pool
     observed: np.ndarray
-    own: np.ndarray
+    own: np.ndarray  # the protein's own transcripts
     generator: Generators
     covariates: Covariates | None = None
     further: Further = RNA_ALONE
@@ -71,25 +78,40 @@ class Training:
     def settings(self) -> FitSettings:
         return self.pool.settings
 
+    @property
+    def varies(self) -> bool:
+        """Whether the protein has more than one value."""
+        return bool(self.observed.min() < self.observed.max())
+
     def first(self, n_rows: int | None) -> Training:
-        """Fewer rows, for the fits that read RNA alone."""
-        if (pool := self.pool.first(n_rows)) is self.pool:
+        """Keep only the first rows, for the fits that read RNA alone."""
+        pool = self.pool.first(n_rows)
+        if pool is self.pool:
             return self
-        covariates = self.covariates and self.covariates.rows(slice(n_rows))
+        covariates = None if self.covariates is None else self.covariates.rows(slice(n_rows))
         return replace(self, pool=pool, observed=self.observed[:n_rows], covariates=covariates, further=RNA_ALONE)
 
-    def seated(self, passed: np.ndarray) -> np.ndarray:
-        """The own transcripts that are always in its model."""
-        return self.own[passed[self.own] & self.settings.seat_own_transcript]
+    def included_transcripts(self, passed: np.ndarray) -> np.ndarray:
+        """Return the own transcripts that are always in the model: those that `passed` the filter, if any are."""
+        if not self.settings.seat_own_transcript:
+            return self.own[:0]
+        return self.own[passed[self.own]]
+
+    # The protein, less the covariates' part
 
     @cached_property
     def adjustment(self) -> Adjustment | None:
-        return self.covariates and Adjustment(self.covariates, self._winsorized)
+        """The regression on the covariates, if there are any."""
+        if self.covariates is None:
+            return None
+        return Adjustment(self.covariates, self._winsorized)
 
     @cached_property
     def y(self) -> np.ndarray:
         """What is left for RNA to explain."""
-        return self.observed - self.adjustment.fitted(self._direct) if self.adjustment else self.observed
+        if self.adjustment is None:
+            return self.observed
+        return self.observed - self.adjustment.fitted(self._protein_on_covariates)
 
     @cached_property
     def _winsorized(self) -> np.ndarray:
@@ -99,9 +121,11 @@ class Training:
         return self.observed - residuals + clip_for_screening(residuals)
 
     @cached_property
-    def _direct(self) -> np.ndarray:
+    def _protein_on_covariates(self) -> np.ndarray:
         assert self.adjustment is not None
         return self.adjustment.coefficients(self._winsorized)
+
+    # Screening
 
     @cached_property
     def _clipped(self) -> np.ndarray:
@@ -112,47 +136,12 @@ class Training:
         return self._clipped if cleaned else self.y
 
     def screen(self, *, cleaned: bool) -> Screened:
-        y, shortlist = self.to_screen(cleaned=cleaned), self.shortlists.get(cleaned)
-        screened = self.pool.screen(y, self.settings.n_genes, shortlist, cleaned=cleaned)
+        """Filter the genes, and find those most correlated with the protein."""
+        y = self.to_screen(cleaned=cleaned)
+        screened = self.pool.screen(y, self.settings.n_genes, self.shortlists.get(cleaned), cleaned=cleaned)
         if not len(screened.best):
             raise UnfittableError(f"no gene has a variance above min_variance={self.settings.min_variance:g}")
         return screened
-
-    def gathered(self, genes: np.ndarray, *, cleaned: bool) -> Standardized:
-        return Standardized(genes, *self.pool.standardized(genes, cleaned=cleaned))
-
-    def adjusted(self, data: Standardized) -> Standardized:
-        """Less what the covariates explain."""
-        if self.adjustment is None:
-            return data
-        through = self.adjustment.coefficients(data.complete())
-        z = data.z - self.adjustment.fitted(through)
-        # A gene that the covariates all but determine is not blown up into a predictor of noise.
-        left = np.sqrt(np.square(np.nan_to_num(z)).mean(axis=1)).clip(1e-2)
-        return Standardized(data.genes, z / left[:, None], data.mean, data.sd * left, through * data.sd[:, None])
-
-    def standardized(self, genes: np.ndarray, *, cleaned: bool) -> Standardized:
-        return self.adjusted(self.gathered(genes, cleaned=cleaned))
-
-    def restored(self, data: Standardized) -> np.ndarray:
-        """In the data's units, with the covariates' part."""
-        if self.adjustment is None or data.through is None:
-            return data.values()
-        return data.values() + self.adjustment.fitted(data.through)
-
-    def least_squares(self, data: Standardized, y: np.ndarray) -> Linear | None:
-        """Of a version of `self.y` on adjusted genes, if there are any."""
-        if not len(data.genes):
-            return None
-        z, centre = data.complete(), mean_sd(y)[0]
-        return self.linear(data, solve_ridge(z @ z.T, z @ (y - centre), 1e-11 * len(y)), centre)
-
-    def linear(self, data: Standardized, coef: np.ndarray, intercept: float) -> Linear:
-        """From a model of `y` on `data.z` to one of `observed`, in the data's units."""
-        unscaled, effects, offset = coef * reciprocal(data.sd), NO_EFFECTS, 0.0
-        if self.adjustment is not None and data.through is not None:
-            effects, offset = self.adjustment.in_data_units(self._direct - unscaled @ data.through)
-        return Linear(data.genes, unscaled, float(intercept - unscaled @ data.mean) + offset, data.mean, effects)
 
     @cached_property
     def screened(self) -> Screened:
@@ -162,4 +151,58 @@ class Training:
     @property
     def prepared(self) -> Standardized:
         """The screened genes, standardised: where the published method and the baselines start."""
-        return self.spiked or self.standardized(self.screened.best, cleaned=False)
+        if self.spiked is not None:
+            return self.spiked
+        return self.standardized(self.screened.best, cleaned=False)
+
+    # From the data's units to those of a fit, and back
+
+    def gathered(self, genes: np.ndarray, *, cleaned: bool) -> Standardized:
+        """Standardise some genes, and leave the covariates' part in them."""
+        return Standardized(genes, *self.pool.standardized(genes, cleaned=cleaned))
+
+    def adjusted(self, data: Standardized) -> Standardized:
+        """Take out what the covariates explain, and standardise what is left."""
+        if self.adjustment is None:
+            return data
+        on_covariates = self.adjustment.coefficients(data.complete())
+        residuals = data.z - self.adjustment.fitted(on_covariates)
+        variance_left = np.square(np.nan_to_num(residuals)).mean(axis=1)
+        sd_left = np.sqrt(variance_left).clip(_LEAST_SD_LEFT)
+        return Standardized(
+            genes=data.genes,
+            z=residuals / sd_left[:, None],
+            mean=data.mean,
+            sd=data.sd * sd_left,
+            on_covariates=on_covariates * data.sd[:, None],
+        )
+
+    def standardized(self, genes: np.ndarray, *, cleaned: bool) -> Standardized:
+        """Standardise some genes, less the covariates' part."""
+        return self.adjusted(self.gathered(genes, cleaned=cleaned))
+
+    def restored(self, data: Standardized) -> np.ndarray:
+        """Return the values in the data's units, with the covariates' part."""
+        if self.adjustment is None or data.on_covariates is None:
+            return data.values()
+        return data.values() + self.adjustment.fitted(data.on_covariates)
+
+    def least_squares(self, data: Standardized, y: np.ndarray) -> Coefficients | None:
+        """Regress a version of `self.y` on adjusted genes, if there are any."""
+        if not len(data.genes):
+            return None
+        z = data.complete()
+        centre, _ = mean_sd(y)
+        slopes = solve_ridge(z @ z.T, z @ (y - centre), _JITTER * len(y))
+        return self.in_data_units(data, slopes, centre)
+
+    def in_data_units(self, data: Standardized, slopes: np.ndarray, intercept: float) -> Coefficients:
+        """Turn a model of `y` on `data.z` into one of `observed` on the genes and the covariates."""
+        slopes = slopes * reciprocal(data.sd)
+        intercept = float(intercept - slopes @ data.mean)
+        effects = NO_EFFECTS
+        if self.adjustment is not None and data.on_covariates is not None:
+            beside_genes = self._protein_on_covariates - slopes @ data.on_covariates
+            effects, offset = self.adjustment.in_data_units(beside_genes)
+            intercept += offset
+        return Coefficients(data.genes, slopes, intercept, data.mean, effects)

@@ -1,46 +1,87 @@
-"""From the stored results of a study to the parts of its model."""
+"""From the stored results of a study to the parts of its model: the fitted proteins, with their intervals."""
 
 from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fscre.core.frames import with_plain_text
+from fscre.methods.protein_model import Lacking
 from fscre.model.final import FinalFit
-from fscre.model.intervals import HALF_WIDTHS, with_intervals
-from fscre.model.prediction import Rest
-from fscre.stability.significance import interval_half_widths
+from fscre.model.intervals import with_intervals
+from fscre.model.tables import EquationTables, ModelTables
+from fscre.stability.significance import HALF_WIDTHS, interval_half_widths
 from fscre.stability.study import Stability
 
 
-def model_parts(fit: FinalFit, studied: Stability | None) -> tuple[pd.DataFrame, Rest]:
-    """Of the proteins that were fitted. Intervals come from `studied`, which must be of the same data and settings."""
-    is_fitted = (fit.models["status"] == "ok").to_numpy()
-    models = with_plain_text(fit.models[is_fitted])
-    models[HALF_WIDTHS] = np.nan
-    parts = {name: getattr(fit, name) for name in Rest._fields}
-    parts |= {name: parts[name][is_fitted] for name in ("effects", "weights") if parts[name] is not None}
-    if studied is not None:
-        summary = with_plain_text(studied.summary).set_index("protein").reindex(models["protein"])
-        models[HALF_WIDTHS], models["pearson"] = summary[HALF_WIDTHS].to_numpy(), summary["pearson"].to_numpy()
-        if fit.traits is not None:
-            models = with_intervals(models, *_rows_of(models, studied, studied.held_out), fit.traits)
+def model_parts(fit: FinalFit, studied: Stability | None) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Return the table of the proteins that were fitted, and all parts of their model by their stored names.
 
-    if fit.plain_models is not None and fit.plain_coefficients is not None:
-        has_plain = is_fitted & (fit.plain_models["status"] == "ok").to_numpy()
-        plain = with_plain_text(fit.plain_models[has_plain])
-        plain[HALF_WIDTHS] = np.nan
-        if studied is not None and studied.plain_held_out is not None and fit.traits is not None and len(plain):
-            observed, held_out = _rows_of(plain, studied, studied.plain_held_out)
-            plain[HALF_WIDTHS] = [interval_half_widths(it[~np.isnan(it)]) for it in np.abs(observed - held_out)]
-            plain = with_intervals(plain, observed, held_out, fit.traits)
-        parts["plain_models"] = plain if len(plain) else None
-        parts["plain_coefficients"] = fit.plain_coefficients[fit.plain_coefficients["protein"].isin(plain["protein"])]
-        parts["plain_weights"] = None if fit.plain_weights is None else fit.plain_weights[has_plain]
-    return models, Rest(**parts)
+    Intervals come from `studied`, which must be of the same data and settings.
+    """
+    tables = ModelTables.from_parts(vars(fit))
+    is_fitted = _is_fitted(tables.complete)
+    equations = {}
+    for without, of_all in tables.equations.items():
+        kept = _of_proteins(of_all, is_fitted & _is_fitted(of_all))
+        models = kept.models
+        if without and not len(models):
+            continue
+        if studied is not None and without:
+            held_out = getattr(studied, f"{tables.prefix_of(without)}held_out")
+            models = _with_intervals_from_errors(models, studied, held_out, fit.traits)
+        elif studied is not None:
+            models = _with_intervals_from_summary(models, studied, fit.traits)
+        equations[without] = kept._replace(models=models)
+    return equations[Lacking.NOTHING].models, replace(tables, equations=equations).parts()
+
+
+def _is_fitted(tables: EquationTables) -> np.ndarray:
+    return (tables.models["status"] == "ok").to_numpy()
+
+
+def _of_proteins(tables: EquationTables, kept: np.ndarray) -> EquationTables:
+    """Keep some proteins, as yet without intervals."""
+    models = with_plain_text(tables.models[kept])
+    models[HALF_WIDTHS] = np.nan
+    coefficients = tables.coefficients
+    if not kept.all():
+        coefficients = coefficients[coefficients["protein"].isin(models["protein"])]
+    return tables._replace(
+        models=models,
+        coefficients=coefficients,
+        effects=None if tables.effects is None else tables.effects[kept],
+        weights=None if tables.weights is None else tables.weights[kept],
+    )
+
+
+def _with_intervals_from_summary(models: pd.DataFrame, studied: Stability, traits: np.ndarray | None) -> pd.DataFrame:
+    """The study's summary has the widths of the complete equation."""
+    summary = with_plain_text(studied.summary).set_index("protein").reindex(models["protein"])
+    models[HALF_WIDTHS] = summary[HALF_WIDTHS].to_numpy()
+    models["pearson"] = summary["pearson"].to_numpy()
+    if traits is None:
+        return models
+    observed, predicted = _rows_of(models, studied, studied.held_out)
+    return with_intervals(models, observed, predicted, traits)
+
+
+def _with_intervals_from_errors(
+    models: pd.DataFrame, studied: Stability, held_out: np.ndarray | None, traits: np.ndarray | None
+) -> pd.DataFrame:
+    """For any other equation, the study has one `held_out` prediction of each sample."""
+    if held_out is None or traits is None:
+        return models
+    observed, predicted = _rows_of(models, studied, held_out)
+    models[HALF_WIDTHS] = [interval_half_widths(errors[~np.isnan(errors)]) for errors in np.abs(observed - predicted)]
+    return with_intervals(models, observed, predicted, traits)
 
 
 def _rows_of(models: pd.DataFrame, studied: Stability, held_out: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The observed and held-out values of these proteins, or NaN for one that was not studied."""
+    """Return the observed and held-out values of these proteins. The latter are NaN for one that was not studied."""
     rows = pd.Index(list(studied.summary["protein"])).get_indexer(list(models["protein"]))
-    return studied.observed[rows], np.where(rows[:, None] >= 0, held_out[rows], np.nan)
+    was_studied = rows >= 0
+    return studied.observed[rows], np.where(was_studied[:, None], held_out[rows], np.nan)

@@ -17,9 +17,10 @@ from fscre.core.errors import FscreWarning, InputError
 from fscre.core.execution import Execution
 from fscre.core.logs import notes_shown
 from fscre.core.settings import MIN_TRAIN, FitSettings, PredictSettings
-from fscre.methods.predictor import NOT_SPARSE
-from fscre.model.final import run_final_fit
-from fscre.model.prediction import Rest, predict_proteins
+from fscre.methods.protein_model import NOT_SPARSE
+from fscre.model.final import FinalFit, run_final_fit
+from fscre.model.prediction import predict_proteins
+from fscre.model.tables import ModelTables
 from fscre.published.robust_estimators import RandomState, generator_from
 
 _INPUT: dict[str, Any] = {"accept_sparse": "csr", "dtype": (np.float64, np.float32), "ensure_all_finite": "allow-nan"}
@@ -79,42 +80,60 @@ class MixedRegressor(RegressorMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: Any, y: ArrayLike) -> Self:
-        """NaN in `X` is missing; `y` must be complete."""
+        """Fit the model. NaN in `X` is missing; `y` must be complete."""
         values, response = validate_data(self, X, y, y_numeric=True, ensure_min_samples=MIN_TRAIN, **_INPUT)
-        chosen = {name: getattr(self, name) for name in ("n_models", "n_genes", "min_variance", "clean")}
-        settings = FitSettings(method="mixed", seed=int(generator_from(self.random_state).integers(2**31)), **chosen)
-        rna, protein = _expression(values), response.astype(np.float64)[:, None]
+        settings = FitSettings(
+            method="mixed",
+            seed=int(generator_from(self.random_state).integers(2**31)),
+            n_models=self.n_models,
+            n_genes=self.n_genes,
+            min_variance=self.min_variance,
+            clean=self.clean,
+        )
+        rna = _expression(values)
+        protein = response.astype(np.float64)[:, None]
         cohort = Cohort(rna, protein, pd.DataFrame(index=rna.samples), pd.DataFrame(index=["y"]))
+
         # What would be said of a failure is in the error below.
         with notes_shown(False), warnings.catch_warnings(action="ignore", category=FscreWarning):
             fit = run_final_fit(cohort, np.arange(1), [self._own_columns()], settings, Execution())
-        if (status := fit.models["status"].iloc[0]) != "ok":
+        status = fit.models["status"].iloc[0]
+        if status != "ok":
             raise InputError(f"No model could be fitted: {status}.")
-        # A row's prediction must not depend on the other rows, and scikit-learn has no place for a novelty score.
-        rest = Rest(*(getattr(fit, name) for name in Rest._fields))._replace(novelty_limits=None)
-        self._model = fit.models, fit.coefficients, rest
-        self._settings = PredictSettings(clean=settings.clean_new, max_missing=1, zeros_absent=False)
 
-        rows = fit.coefficients[fit.coefficients["submodel"] != NOT_SPARSE]
-        columns, submodel = rna.genes.get_indexer(list(rows["gene"])), rows["submodel"].to_numpy()
-        self.sparse_coef_ = np.bincount(columns, rows["coefficient"], self.n_features_in_)
-        self.sparse_intercept_ = float(fit.models["intercept"].iloc[0])
-        self.active_sets_ = [columns[submodel == number] for number in np.unique(submodel[submodel > 0])]
+        # A row's prediction must not depend on the other rows, and scikit-learn has no place for a novelty score.
+        self._tables = ModelTables.from_parts({**vars(fit), "novelty_limits": None})
+        self._settings = PredictSettings(clean=settings.clean_new, max_missing=1, zeros_absent=False)
+        self._describe_sparse_model(fit, rna.genes)
         return self
 
     def predict(self, X: Any) -> np.ndarray:
-        """Warns, as :func:`fscre.tl.predict` does, of outlying values and of another scale."""
+        """Predict the protein. Warns, as :func:`fscre.tl.predict` does, of outlying values and of another scale."""
         check_is_fitted(self)
         rna = _expression(validate_data(self, X, reset=False, **_INPUT))
-        return predict_proteins(*self._model, rna, pd.DataFrame(), self._settings).values.to_numpy(copy=True)[:, 0]
+        prediction = predict_proteins(self._tables, rna, pd.DataFrame(), self._settings)
+        return prediction.values.to_numpy(copy=True)[:, 0]
+
+    def _describe_sparse_model(self, fit: FinalFit, genes: pd.Index) -> None:
+        rows = fit.coefficients[fit.coefficients["submodel"] != NOT_SPARSE]
+        columns = genes.get_indexer(list(rows["gene"]))
+        submodel = rows["submodel"].to_numpy()
+        self.sparse_coef_ = np.bincount(columns, rows["coefficient"], self.n_features_in_)
+        self.sparse_intercept_ = float(fit.models["intercept"].iloc[0])
+        self.active_sets_ = [columns[submodel == number] for number in np.unique(submodel[submodel > 0])]
 
     def _own_columns(self) -> np.ndarray:
-        names = {name: place for place, name in enumerate(getattr(self, "feature_names_in_", ()))}
-        given = [] if self.own_transcript is None else np.atleast_1d(np.array(self.own_transcript, object)).tolist()
-        columns = [names.get(it, it) for it in given]
-        for it in columns:
-            if isinstance(it, bool) or not isinstance(it, int | np.integer) or not 0 <= it < self.n_features_in_:
-                raise InputError(f"own_transcript has {it!r}, which is neither the position nor the name of a column.")
+        if self.own_transcript is None:
+            return np.zeros(0, dtype=np.int64)
+        place_of = {name: place for place, name in enumerate(getattr(self, "feature_names_in_", ()))}
+        given = np.atleast_1d(np.array(self.own_transcript, object)).tolist()
+        columns = [place_of.get(entry, entry) for entry in given]
+        for column in columns:
+            is_position = isinstance(column, int | np.integer) and not isinstance(column, bool)
+            if not is_position or not 0 <= column < self.n_features_in_:
+                raise InputError(
+                    f"own_transcript has {column!r}, which is neither the position nor the name of a column."
+                )
         return np.unique(np.array(columns, dtype=np.int64))
 
     def __sklearn_tags__(self) -> Any:
@@ -127,5 +146,7 @@ def _expression(values: Any) -> Expression:
     if sparse.issparse(values):
         values = sparse.csr_matrix(values, copy=not values.has_canonical_format)
         values.sum_duplicates()
-    samples, genes = (pd.Index([f"{it}{n}" for n in range(size)]) for it, size in zip("sx", values.shape, strict=True))
+    n_samples, n_genes = values.shape
+    samples = pd.Index([f"s{number}" for number in range(n_samples)])
+    genes = pd.Index([f"x{number}" for number in range(n_genes)])
     return Expression(values, samples, genes, genes)

@@ -1,4 +1,4 @@
-"""What saved models hold of layers and of a reference, and what that adds to the predictions of new samples."""
+"""What saved models hold of layers and of a reference, and the features that those give for new samples."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from fscre.core.cohort import Cohort, Layer
 from fscre.core.frames import stack_tables
@@ -21,78 +20,105 @@ _FEWEST_JUDGED = 10  # values, so that one amplified gene is not taken for anoth
 
 
 def feature_table(cohort: Cohort, inputs: Inputs) -> pd.DataFrame:
-    """What each source reads, in order. For a reference those are genes of the RNA."""
-    read = [(name, it.features, it.symbols, it.is_binary) for name, it in cohort.layers.items()]
+    """List what each source reads, in order. For a reference those are genes of the RNA."""
+
+    def rows(source: str, features: pd.Index, symbols: pd.Index, *, is_binary: bool) -> pd.DataFrame:
+        return pd.DataFrame({"source": source, "gene": features, "symbol": symbols, "is_binary": is_binary})
+
+    tables = []
     if inputs.reference is not None:
         genes = inputs.reference.genes
-        read.insert(0, (REFERENCE, cohort.rna.genes[genes], cohort.rna.symbols[genes], False))
-    columns = ("source", "gene", "symbol", "is_binary")
-    return stack_tables([pd.DataFrame(dict(zip(columns, it, strict=True))) for it in read])
+        tables.append(rows(REFERENCE, cohort.rna.genes[genes], cohort.rna.symbols[genes], is_binary=False))
+    for name, layer in cohort.layers.items():
+        tables.append(rows(name, layer.features, layer.symbols, is_binary=layer.is_binary))
+    return stack_tables(tables)
 
 
 def trained_layers(features: pd.DataFrame | None) -> dict[str, Layer]:
-    """A model's layers, without any sample."""
+    """Return the layers of a `feature_table`, without any sample."""
     if features is None:
         return {}
-    return {
-        str(name): Layer(
-            np.zeros((0, len(it)), np.float32),
-            pd.Index(list(it["gene"])),
-            pd.Index(list(it["symbol"])),
-            bool(it["is_binary"].iloc[0]),
-        )
-        for name, it in features.groupby("source", observed=True, sort=False)
-        if name != REFERENCE
-    }
-
-
-def reference_genes(features: pd.DataFrame | None) -> pd.DataFrame | None:
-    return None if features is None else features[features["source"] == REFERENCE]
+    layers = {}
+    for name, rows in features.groupby("source", observed=True, sort=False):
+        if name != REFERENCE:
+            layers[str(name)] = Layer(
+                values=np.zeros((0, len(rows)), np.float32),
+                features=pd.Index(list(rows["gene"])),
+                symbols=pd.Index(list(rows["symbol"])),
+                is_binary=bool(rows["is_binary"].iloc[0]),
+            )
+    return layers
 
 
 class StoredSources:
-    """With `align`, a continuous layer is standardised among the new samples, as their genes are.
+    """A model's reference and layers in new samples.
 
-    In `layers`, one that cannot be brought to the model's scale has no values.
+    With `align`, a continuous layer is standardised among the new samples, as their genes are. A layer that cannot be
+    brought to the model's scale counts as absent.
     """
 
     def __init__(
         self, arrays: dict[str, np.ndarray], features: pd.DataFrame, new: NewRna, layers: list[Layer], *, align: bool
     ) -> None:
-        self._sources, self._new, self.layers = from_arrays(arrays), new, list(layers)
-        self._genes = new.names.get_indexer(list(features["gene"][features["source"] == REFERENCE]))
-        # The layers are the last sources, so counting from the end finds each in both lists.
-        for at, (name, layer) in enumerate(zip(trained_layers(features), layers, strict=True), start=-len(layers)):
-            if layer.is_binary or not layer.has_sample.any():
-                continue
-            if fault := _fault_of(layer, known := self._sources[at], align=align):
-                warn(f"The layer {name!r} counts as absent: {fault}.")
-                self.layers[at] = replace(layer, values=np.full_like(layer.values, np.nan))
-            elif align:
-                here = Source.learned(layer.values)
-                self._sources[at] = replace(known, mean=here.mean, gain=here.gain * (known.gain > 0))
-        self.n_features = sum(it.n_features for it in self._sources)
+        self._new = new
+        self._reference_genes = new.names.get_indexer(list(features["gene"][features["source"] == REFERENCE]))
 
-    def matrix(self, weights: pd.DataFrame, proteins: pd.Series) -> sparse.csr_matrix:
-        """These proteins × the features."""
-        rows = pd.Index(list(proteins)).get_indexer(weights["protein"])
-        kept = weights[rows >= 0]
-        return sparse.csr_matrix((kept["weight"], (rows[rows >= 0], kept["column"])), (len(proteins), self.n_features))
+        stored = from_arrays(arrays)
+        n_references = len(stored) - len(layers)
+        self._sources = stored[:n_references]
+        self._layers = []
+        for name, source, layer in zip(trained_layers(features), stored[n_references:], layers, strict=True):
+            matched_source, matched_layer = _on_one_scale(name, source, layer, align=align)
+            self._sources.append(matched_source)
+            self._layers.append(matched_layer)
 
-    def added(self, matrix: sparse.csr_matrix, rows: slice) -> np.ndarray:
-        """Samples × proteins."""
-        of_rna = [self._new.dense(rows, self._genes)] if len(self._genes) else []
-        features = features_of(self._sources, [*of_rna, *(it.values[rows] for it in self.layers)])
-        return (matrix @ features.T.astype(np.float64)).T
+    @property
+    def n_features(self) -> int:
+        return sum(source.n_features for source in self._sources)
+
+    def lacks_layer(self) -> np.ndarray:
+        """Return which samples lack any of the layers."""
+        lacks = np.zeros(self._new.n_samples, dtype=bool)
+        for layer in self._layers:
+            lacks |= ~layer.has_sample
+        return lacks
+
+    def features(self, rows: slice) -> np.ndarray:
+        """Return these samples × the features of all sources."""
+        values = [layer.values[rows] for layer in self._layers]
+        if len(self._reference_genes):
+            values.insert(0, self._new.dense(rows, self._reference_genes))
+        return features_of(self._sources, values)
 
 
-def _fault_of(layer: Layer, known: Source, *, align: bool) -> str | None:
-    if align:
-        if (n_samples := int(layer.has_sample.sum())) >= FEWEST_ALIGNED:
-            return None
-        return f"aligning it takes {FEWEST_ALIGNED} samples, and it has {n_samples}"
-    distances = np.abs((layer.values - known.mean) * known.gain)[~np.isnan(layer.values) & (known.gain > 0)]
-    if len(distances) < _FEWEST_JUDGED or (typical := np.median(distances)) <= _FARTHEST:
+def _on_one_scale(name: str, source: Source, layer: Layer, *, align: bool) -> tuple[Source, Layer]:
+    """Give the source the scale of an aligned layer, or empty a layer that cannot be read."""
+    if layer.is_binary or not layer.has_sample.any():
+        return source, layer
+    fault = _why_not_aligned(layer) if align else _why_on_another_scale(layer, source)
+    if fault:
+        warn(f"The layer {name!r} counts as absent: {fault}.")
+        return source, replace(layer, values=np.full_like(layer.values, np.nan))
+    if not align:
+        return source, layer
+    learned = Source.learned(layer.values)
+    return replace(source, mean=learned.mean, gain=np.where(source.gain > 0, learned.gain, 0)), layer
+
+
+def _why_not_aligned(layer: Layer) -> str | None:
+    n_samples = int(layer.has_sample.sum())
+    if n_samples >= FEWEST_ALIGNED:
+        return None
+    return f"aligning it takes {FEWEST_ALIGNED} samples, and it has {n_samples}"
+
+
+def _why_on_another_scale(layer: Layer, source: Source) -> str | None:
+    z = (layer.values - source.mean) * source.gain
+    is_read = ~np.isnan(layer.values) & (source.gain > 0)
+    if is_read.sum() < _FEWEST_JUDGED:
+        return None
+    typical = np.median(np.abs(z[is_read]))
+    if typical <= _FARTHEST:
         return None
     return (
         f"it is not on the model's scale, since a typical value lies {typical:,.1f} sd from its training mean. Prepare "

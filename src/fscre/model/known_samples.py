@@ -15,8 +15,7 @@ from fscre.core.notes import count, some
 from fscre.lmm.background import MOST_EXACT, Kernels
 from fscre.lmm.spectra import dense
 from fscre.methods.layers.sources import Source, from_arrays
-from fscre.model.further import reference_genes
-from fscre.model.prediction import Rest
+from fscre.model.tables import ModelTables
 
 FEWEST_GENES = 20  # in common; with fewer, samples are not compared
 # A known sample is far closer to its own copy than to other samples: its distance is below this share of theirs.
@@ -54,11 +53,11 @@ def _mean_squares(values: np.ndarray) -> np.ndarray:
     return np.square(values, dtype=np.float64).mean(axis=1).clip(min=1e-12)
 
 
-def warn_of_known_samples(rest: Rest, rna: Expression) -> None:
+def warn_of_known_samples(tables: ModelTables, rna: Expression) -> None:
     """Warn if a cohort that is to judge a model has samples that the model, or its reference, was trained on."""
     if len(rna.samples) > MOST_EXACT:
         return  # of many cells, a model remembers only a few
-    for remembered in _remembered(rest):
+    for remembered in _remembered(tables):
         columns = match_genes(remembered.genes, rna)
         is_shared = columns >= 0
         if is_shared.sum() < FEWEST_GENES:
@@ -71,12 +70,12 @@ def warn_of_known_samples(rest: Rest, rna: Expression) -> None:
             )
 
 
-def _remembered(rest: Rest) -> Iterator[_Remembered]:
-    if rest.kernels is not None and rest.kernel_genes is not None:
-        values = Kernels.from_arrays(rest.kernels).reference_values(rest.reference)
-        yield _Remembered("The model", rest.kernel_genes, _standardized(values))
+def _remembered(tables: ModelTables) -> Iterator[_Remembered]:
+    if tables.kernels is not None and tables.kernel_genes is not None:
+        values = Kernels.from_arrays(tables.kernels).reference_values(tables.training_cells)
+        yield _Remembered("The model", tables.kernel_genes, _standardized(values))
 
-    if rest.sources is not None:
-        genes = reference_genes(rest.further_features)
-        if genes is not None and len(genes):
-            yield _Remembered("The model's reference", genes, from_arrays(rest.sources)[0].anchors)
+    if tables.sources is not None:
+        genes = tables.reference_genes
+        if genes is not None:
+            yield _Remembered("The model's reference", genes, from_arrays(tables.sources)[0].samples)

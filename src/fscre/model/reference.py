@@ -13,7 +13,7 @@ from fscre.lmm.background import Kernels
 from fscre.methods.layers.reference import Known
 from fscre.methods.layers.sources import Source, Weighted, kernel_of
 from fscre.model.known_samples import FEWEST_GENES, samples_among
-from fscre.model.prediction import Rest
+from fscre.model.tables import EquationTables, ModelTables, rows_by_protein
 
 _RIDGE = 0.02  # beside a kernel whose diagonal is 1
 
@@ -25,50 +25,73 @@ class Translation:
     regression on the shared genes gives the same, and can be applied to any sample.
     """
 
-    def __init__(self, models: pd.DataFrame, coefficients: pd.DataFrame, rest: Rest, rna: Expression) -> None:
-        assert rest.kernels is not None
-        assert rest.kernel_genes is not None
-        assert rest.weights is not None
-        kernels, places = Kernels.from_arrays(rest.kernels), match_genes(rest.kernel_genes, rna)
-        if (shared := places >= 0).sum() < FEWEST_GENES:
-            raise InputError(
-                f"The reference shares only {count(int(shared.sum()), 'gene')} with this RNA, and {FEWEST_GENES} are "
-                f"needed. It has {some(rest.kernel_genes['gene'], 3)}, and the RNA has {some(rna.genes, 3)}. Name the "
-                "genes alike, or leave out reference (--reference)."
-            )
-        self._values = kernels.reference_values(rest.reference)
-        self._features, self._weights = kernels.features(self._values), rest.weights
-        self._scale = Source.learned(self._values[:, shared])
-        self.genes, self.anchors = places[shared], self._scale.units(self._values[:, shared])
-        kernel = kernel_of(self.anchors, self.anchors)
+    def __init__(self, tables: ModelTables, of_rna: EquationTables, rna: Expression) -> None:
+        """`of_rna` is the model's equation without layers, whose `models` have each protein's `sd`."""
+        assert tables.kernels is not None
+        assert tables.kernel_genes is not None
+        assert of_rna.weights is not None
+        places = match_genes(tables.kernel_genes, rna)
+        self._is_shared = places >= 0
+        _require_shared_genes(int(self._is_shared.sum()), tables.kernel_genes, rna)
+        self.genes = places[self._is_shared]
+
+        # The model's training samples.
+        kernels = Kernels.from_arrays(tables.kernels)
+        self._values = kernels.reference_values(tables.training_cells)
+        self._features = kernels.features(self._values)
+        shared_values = self._values[:, self._is_shared]
+        self.samples = Source.learned(shared_values).units(shared_values)
+        kernel = kernel_of(self.samples, self.samples)
         self._inverse = np.linalg.inv(kernel + _RIDGE * np.eye(len(kernel)))
-        self._column = np.where(shared, np.cumsum(shared) - 1, -1)
-        self._gene = pd.Index(list(rest.kernel_genes["gene"])).get_indexer(list(coefficients["gene"]))
-        rows_of = coefficients.groupby("protein", observed=True, sort=False).indices
-        self._rows = [rows_of.get(it, np.zeros(0, dtype=np.int64)) for it in models["protein"]]
-        self._coef, self._is_own, self._gene_sd = (
-            coefficients[it].to_numpy() for it in ("whole_coefficient", "own_transcript", "sd")
-        )
-        self._sd = models["sd"].to_numpy(float)
+
+        # For each of the kernels' genes that is shared, its column among the shared ones.
+        self._shared_column = np.cumsum(self._is_shared) - 1
+
+        # These have an entry for each protein.
+        coefficients = of_rna.coefficients
+        self._rows = rows_by_protein(coefficients, of_rna.models["protein"])
+        self._weights = of_rna.weights
+        self._protein_sd = of_rna.models["sd"].to_numpy(float)
+
+        # And these for each row of the coefficients.
+        self._kernel_gene = pd.Index(list(tables.kernel_genes["gene"])).get_indexer(list(coefficients["gene"]))
+        self._slope = coefficients["whole_coefficient"].to_numpy()
+        self._is_own = coefficients["own_transcript"].to_numpy()
+        self._gene_sd = coefficients["sd"].to_numpy()
 
     def known(self, protein: int) -> Known:
-        """Of the model's protein at this position."""
+        """Return what the model knows of its protein at this position."""
         rows = self._rows[protein]
-        own, others = rows[self._is_own[rows]], rows[~self._is_own[rows] & (self._gene[rows] >= 0)]
-        is_shared = self._column[self._gene[others]] >= 0
-        kept, absent = others[is_shared], others[~is_shared]
-        broad = self._features.times(self._weights[protein]) + self._values[:, self._gene[absent]] @ self._coef[absent]
-        recipe = Weighted(
-            np.append(self._column[self._gene[kept]], len(self.genes) + np.arange(len(self.anchors))),
-            np.append(self._coef[kept] * self._gene_sd[kept], self._inverse @ (broad - broad.mean())),
-        )
-        own_slope = self._coef[own] @ self._gene_sd[own] / self._sd[protein] if len(own) else np.nan
-        return Known(recipe.times(1 / self._sd[protein]), float(own_slope))
+        own = rows[self._is_own[rows]]
+        others = rows[~self._is_own[rows] & (self._kernel_gene[rows] >= 0)]
+        is_shared = self._is_shared[self._kernel_gene[others]]
+        shared, absent = others[is_shared], others[~is_shared]
+
+        on_genes = Weighted(self._shared_column[self._kernel_gene[shared]], self._slope[shared] * self._gene_sd[shared])
+
+        by_absent_genes = self._values[:, self._kernel_gene[absent]] @ self._slope[absent]
+        to_restate = self._features.times(self._weights[protein]) + by_absent_genes
+        kernel_columns = len(self.genes) + np.arange(len(self.samples))
+        on_kernel = Weighted(kernel_columns, self._inverse @ (to_restate - to_restate.mean()))
+
+        protein_sd = self._protein_sd[protein]
+        own_slope = self._slope[own] @ self._gene_sd[own] / protein_sd if len(own) else np.nan
+        return Known(Weighted.summed([on_genes, on_kernel]).times(1 / protein_sd), float(own_slope))
 
     def refuse_shared_samples(self, rna: Expression) -> None:
-        if len(known := samples_among(self.anchors, rna, self.genes)):
+        known = samples_among(self.samples, rna, self.genes)
+        if len(known):
             raise InputError(
                 f"The reference was trained on {count(len(known), 'sample')} of this cohort, judging by the "
                 f"RNA ({some(known, 3)}), so held-out scores would be false. Use a model of other "
                 "samples, or leave these out with mask_obs (--mask-obs)."
             )
+
+
+def _require_shared_genes(n_shared: int, kernel_genes: pd.DataFrame, rna: Expression) -> None:
+    if n_shared < FEWEST_GENES:
+        raise InputError(
+            f"The reference shares only {count(n_shared, 'gene')} with this RNA, and {FEWEST_GENES} are "
+            f"needed. It has {some(kernel_genes['gene'], 3)}, and the RNA has {some(rna.genes, 3)}. Name the "
+            "genes alike, or leave out reference (--reference)."
+        )

@@ -86,8 +86,10 @@ def merged_results(parts: Sequence[Part]) -> MuData:
         joined = {}
         for name, declared in tables_of(kind).items():
             tables = [getattr(step, name) for step in steps]
-            if declared.by_protein and tables[0] is not None:
-                joined[name] = joiner.join(tables)
+            if declared.by_protein:
+                # A part of an earlier format lacks the newer tables, and then so does the whole.
+                is_complete = all(table is not None for table in tables)
+                joined[name] = joiner.join(tables) if is_complete else None
         store_step(mdata, key, replace(steps[0], **joined), load_settings(results[0], key, kind))
 
     if has_step(mdata, DEFAULT_KEY, Outliers):

@@ -21,9 +21,10 @@ from fscre.ids.transcripts import OwnTranscript
 from fscre.lmm.background import EXACT, MOST_EXACT
 from fscre.methods.layers.inputs import REFERENCE, Inputs, LayerUse, Own
 from fscre.methods.layers.reference import Known, Reference
-from fscre.model.further import reference_genes
+from fscre.methods.protein_model import Lacking
 from fscre.model.reference import Translation
 from fscre.model.saved import Model, load_model
+from fscre.model.tables import EquationTables
 from fscre.model.validation import protein_places
 from fscre.stability.tally import PARTS
 from fscre.stability.tasks import background_kind
@@ -144,7 +145,8 @@ def _calibration_proteins(cohort: Cohort, among: np.ndarray) -> np.ndarray:
 
 def _match_reference(model: Model, cohort: Cohort, proteins: np.ndarray) -> _MatchedReference:
     """Translate the reference's models to this cohort's genes, for the targets and the calibration proteins."""
-    models, coefficients, rest = _of_rna_alone(model)
+    of_rna = _of_rna_alone(model)
+    models = of_rna.models
     names = cohort.protein_var.index
     reference_names = pd.Index(list(models["protein"]))
 
@@ -162,7 +164,7 @@ def _match_reference(model: Model, cohort: Cohort, proteins: np.ndarray) -> _Mat
     calibration = _calibration_proteins(cohort, shared)
     shared_targets = np.intersect1d(proteins, shared)
     with one_thread():
-        translation = Translation(models, coefficients, rest, cohort.rna)
+        translation = Translation(model._tables, of_rna, cohort.rna)
         translation.refuse_shared_samples(cohort.rna)
         known = {protein: translation.known(places[protein]) for protein in np.union1d(calibration, shared_targets)}
     logger.info(
@@ -170,21 +172,21 @@ def _match_reference(model: Model, cohort: Cohort, proteins: np.ndarray) -> _Mat
         f"{count(len(translation.genes), 'gene')} of this RNA. Any other target is fitted without it."
     )
 
-    reference = Reference(translation.genes, translation.anchors, [known[protein] for protein in calibration])
+    reference = Reference(translation.genes, translation.samples, [known[protein] for protein in calibration])
     return _MatchedReference(reference=reference, calibration=calibration, known=known)
 
 
-def _of_rna_alone(model: Model) -> tuple[pd.DataFrame, pd.DataFrame, Any]:
-    """Return the parts of the model that predict from RNA alone, or refuse one that cannot be a reference."""
-    models, coefficients, rest = model._models, model._coefficients, model._rest
-    if rest.kernels is None or "sd" not in models:
+def _of_rna_alone(model: Model) -> EquationTables:
+    """Return the model's equation that reads no layer, or refuse a model that cannot be a reference."""
+    tables = model._tables
+    if tables.kernels is None or "sd" not in tables.complete.models:
         raise InputError("The reference has no background. Fit it again with method='mixed' (--method mixed).")
-    genes = reference_genes(rest.further_features)
-    if genes is not None and len(genes):
+    if tables.reference_genes is not None:
         raise InputError(
             "The reference was itself fitted with a reference, which may have known these samples. Fit it without one."
         )
-    if genes is None or rest.plain_models is None or rest.plain_coefficients is None:
-        return models, coefficients, rest
-    plain = rest.plain_models.assign(sd=models.set_index("protein")["sd"][rest.plain_models["protein"]].to_numpy())
-    return plain, rest.plain_coefficients, rest._replace(weights=rest.plain_weights)
+    if Lacking.LAYERS not in tables.can_lack or tables.can_lack not in tables.equations:
+        return tables.complete
+    of_rna = tables.equations[tables.can_lack]
+    sd = tables.complete.models.set_index("protein")["sd"]
+    return of_rna._replace(models=of_rna.models.assign(sd=sd[of_rna.models["protein"]].to_numpy()))

@@ -2,30 +2,71 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from enum import Enum, auto
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from fscre.core.catalogue import BASELINE_MODELS
 from fscre.core.settings import StabilitySettings
 from fscre.lmm.background import Kernels
-from fscre.methods.baselines import covariates_alone
+from fscre.methods.baselines import covariates_alone, matched_feature, own_transcript
 from fscre.methods.contamination import spike_targeted
-from fscre.methods.fitting import Fitted, fit_protein
-from fscre.methods.predictor import Predictor
+from fscre.methods.fitting import allow_absent_covariates, fit_protein
+from fscre.methods.layers.inputs import Inputs
+from fscre.methods.protein_model import NOT_SPARSE, ONLY_INCLUDED, Equation, ProteinModel, stored_prefixes
 from fscre.methods.training import Training, UnfittableError
 from fscre.numeric.small import mean_sd
-from fscre.stability.held_out import HeldOut, Predicted
+from fscre.stability.held_out import HeldOut, HeldOutRows
 from fscre.stability.scoring import COMPARISONS, N_MOMENTS, beyond, moments_of, score
 from fscre.stability.tasks import Chunk, Result, Target, Task
 
+METHOD = "fscre"  # its name beside the baselines'
 SCORES = ("pearson", "r2", "mspe", "n_genes", "n_train")
 # The columns of a result's "selected".
-TARGET, PERMUTATION, GENE, SUBMODEL, EFFECT = range(5)
-_PLAIN_PASSES, _MOST_PLAIN_TESTS = 1.5, 3000  # how often samples are held out for the model without covariates
+_N_SELECTED_COLUMNS = 5
+TARGET, PERMUTATION, GENE, SUBMODEL, EFFECT = range(_N_SELECTED_COLUMNS)
 EFFECT_UNIT = 1e-6  # of the standardised coefficient, which is stored among integers
+_LARGEST_EFFECT = 2**30  # units, which fit 32 bits
+# The equations for incomplete samples are scored only for their intervals, which need about one error for each sample.
+_INTERVAL_PASSES = 1.5  # times that the samples are held out, on average
+_MOST_INTERVAL_TESTS = 3000
+
+
+class Scored(Enum):
+    """The kinds of predictions that a split compares with the protein."""
+
+    MODEL = auto()  # the method, or a baseline
+    BEFORE_SOURCE = auto()  # the method before a reference or a layer joins it
+    MATCHED_FEATURE = auto()  # the covariates and one layer's features of the own gene
+    COMPARISON = auto()  # one of `COMPARISONS`
+
+
+def scored_names(settings: StabilitySettings, inputs: Inputs | None) -> list[tuple[Scored, str]]:
+    """Name the rows of a result's "moments"."""
+    names = [(Scored.MODEL, name) for name in (METHOD, *settings.baselines)]
+    if inputs is not None:
+        names += [(Scored.BEFORE_SOURCE, name) for name in inputs.names]
+        names += [(Scored.MATCHED_FEATURE, layer.name) for layer in inputs.layers]
+    return names + [(Scored.COMPARISON, name) for name in COMPARISONS]
+
+
+def evaluate_split(task: Task) -> Result:
+    """Return for each target why it failed, each model's scores, the genes chosen and its held-out predictions."""
+    evaluation = _Evaluation(task)
+    for chunk in task.chunks():
+        evaluation.add(chunk)
+    return evaluation.result()
+
+
+class _Sizes(NamedTuple):
+    n_genes: int
+    n_train: int
 
 
 @dataclass
@@ -36,16 +77,10 @@ class _Case:
     target: Target
     training: Training
     kernels: dict[str, Kernels]
-    fitted: Fitted = field(init=False)
-    models: list[Predicted | None] = field(default_factory=list)  # ours, and then each baseline
-
-
-def evaluate_split(task: Task) -> Result:
-    """For each target: why it failed, its sizes, each model's scores, the genes chosen and its held-out predictions."""
-    evaluation = _Evaluation(task)
-    for chunk in task.chunks():
-        evaluation.add(chunk)
-    return evaluation.result()
+    model: ProteinModel = field(init=False)
+    test: HeldOutRows = field(init=False)
+    predictions: dict[tuple[Scored, str], np.ndarray] = field(default_factory=dict)
+    sizes: dict[str, _Sizes] = field(default_factory=dict)  # of the models that apply to it
 
 
 class _Evaluation:
@@ -53,36 +88,46 @@ class _Evaluation:
 
     def __init__(self, task: Task) -> None:
         assert task.stability is not None
-        self.task, self.settings, self.held_out, self.pool = task, task.stability, HeldOut(task.test), -1
-        n_targets, n_genes, n_models = len(task.targets), task.train.values.shape[1], 1 + len(self.settings.baselines)
-        n_further = len(task.inputs.names) + len(task.inputs.layers) if task.inputs else 0
-        self.reasons = [target.shortage for target in task.targets]
-        self.scores = np.full((n_targets, n_models, len(SCORES)), np.nan)
-        self.moments = np.full((n_targets, n_models + n_further + len(COMPARISONS), N_MOMENTS), np.nan)
-        self.passed = np.zeros((n_targets, -(-n_genes // 8)), dtype=np.uint8)
+        self.task = task
+        self.settings = task.stability
+        self.models = [METHOD, *self.settings.baselines]
+        self.row_of = {name: row for row, name in enumerate(scored_names(self.settings, task.inputs))}
+        self.prefixes = stored_prefixes(task.train.can_lack)
+        self.held_out = HeldOut(task.test)
+        self.pool: int | None = None
+
+        n_targets = len(task.targets)
+        n_gene_bytes = math.ceil(task.train.values.shape[1] / 8)
+        self.reasons = [target.why_too_few for target in task.targets]
+        self.scores = np.full((n_targets, len(self.models), len(SCORES)), np.nan)
+        self.moments = np.full((n_targets, len(self.row_of), N_MOMENTS), np.nan)
+        self.passed = np.zeros((n_targets, n_gene_bytes), dtype=np.uint8)
+        self.selected = [np.zeros((0, _N_SELECTED_COLUMNS), dtype=np.int32)]
         self.predicted = np.full((n_targets, len(task.test_rows)), np.nan)
-        self.plain = np.full((n_targets if task.train.needs_plain_model else 0, len(task.test_rows)), np.nan)
-        self.selected = [np.zeros((0, 5), dtype=np.int32)]
+        self.predicted_without = {lacking: self.predicted.copy() for lacking in self.prefixes}
 
     def add(self, chunk: Chunk) -> None:
-        task = self.task
-        if chunk.pool != self.pool:
-            self.pool, self.held_out = chunk.pool, HeldOut(task.test_for(chunk.pool)) if task.scales else self.held_out
-            self.held_out.read_further(task, chunk.pool)
-        cases = [_Case(it, task.targets[it], real, chunk.kernels) for it, (real, *_) in chunk.trainings.items()]
-        steps: list[Callable[[_Case], None]] = [self._fit, self._predict]
-        steps += [partial(self._baseline, name) for name in self.settings.baselines]
-        for step in (*steps, self._score, self._predict_without_covariates):
-            cases = [case for case in cases if self._passes(step, case)]
+        self._enter_pool(chunk.pool)
+        cases = [
+            _Case(position, self.task.targets[position], real, chunk.kernels)
+            for position, (real, *_) in chunk.trainings.items()
+        ]
+        steps: list[Callable[[_Case], None]] = [
+            self._fit,
+            self._predict,
+            *(partial(self._baseline, name) for name in self.settings.baselines),
+            self._predict_without_rna,
+            self._score,
+            self._predict_as_if_incomplete,
+        ]
+        for step in steps:
+            cases = [case for case in cases if self._survives(step, case)]
         for case in cases:
-            for number, shuffled in enumerate(chunk.trainings[case.position][1:], start=1):
-                with suppress(UnfittableError):
-                    training = _contaminated(shuffled, chunk.kernels, self.settings)[0]
-                    null = fit_protein(training, task.fit.n_models, genes_only=True)
-                    self.selected.append(_winners(null.predictor, shuffled, case.position, number))
+            _, *shuffled = chunk.trainings[case.position]
+            self._select_under_permutations(case.position, shuffled)
 
     def result(self) -> Result:
-        return {
+        result = {
             "reasons": np.array(self.reasons, dtype=str),
             "n_test": np.array([len(target.test) for target in self.task.targets]),
             "scores": self.scores,
@@ -91,82 +136,174 @@ class _Evaluation:
             "selected": np.concatenate(self.selected),
             "test_rows": self.task.test_rows,
             "predicted": self.predicted,
-            "plain_predicted": self.plain,
         }
+        for lacking, prefix in self.prefixes.items():
+            result[f"{prefix}predicted"] = self.predicted_without[lacking]
+        return result
 
-    def _passes(self, step: Callable[[_Case], None], case: _Case) -> bool:
-        self.held_out.kernels = case.kernels
+    def _enter_pool(self, pool: int) -> None:
+        """Bring the test rows to the scales that this pool has learned."""
+        if pool == self.pool:
+            return
+        self.pool = pool
+        if self.task.joined is not None:
+            self.held_out = HeldOut(self.task.test_for(pool))
+        if self.task.inputs is not None:
+            self.held_out.read_sources(self.task.inputs, self.task.sources(pool).sources)
+
+    def _survives(self, step: Callable[[_Case], None], case: _Case) -> bool:
         try:
             step(case)
         except UnfittableError as reason:
             self.reasons[case.position] = str(reason)
         return not self.reasons[case.position]
 
+    def _is_attacked(self, training: Training) -> bool:
+        return self.settings.contamination == "targeted" and training.varies
+
     def _fit(self, case: _Case) -> None:
-        case.training, case.kernels = _contaminated(case.training, case.kernels, self.settings)
-        case.fitted = fit_protein(case.training, self.task.fit.n_models)
+        if self._is_attacked(case.training):
+            case.training, case.kernels = spike_targeted(case.training)
+        case.model = fit_protein(case.training, self.task.fit.n_models)
+        case.test = HeldOutRows(self.held_out, case.target.test, case.kernels)
 
     def _predict(self, case: _Case) -> None:
-        case.models.append(self.held_out.by_method(case.fitted, case.training, case.target.test))
+        """Predict by the method, by its parts, and by what it was before each further source joined."""
+        fit = self.task.fit
+        inputs = self.task.inputs
+        names = [(Scored.BEFORE_SOURCE, source) for source in ([] if inputs is None else inputs.names)]
+        names.append((Scored.MODEL, METHOD))
+        stages = [*case.model.before_sources, case.model]
+        for n_sources, (name, stage) in enumerate(zip(names, stages, strict=True)):
+            n_layers = len(case.training.further.first(n_sources).layers)
+            lacking = case.test.lacking(n_layers)
+            predicted = stage.predict(case.test, lacking, clean=fit.clean_new, with_parts=n_sources == 0)
+            case.predictions[name] = predicted.values
+            for part, values in predicted.parts.items():
+                case.predictions[Scored.COMPARISON, part] = values
+        case.sizes[METHOD] = _sizes(case.model, case.kernels)
+
+        if fit.seat_own_transcript and not fit.chosen_method.screens_cleaned:
+            # Such a method has no part for the own transcript, but takes values as that baseline does.
+            by_own = own_transcript(case.training)
+            if by_own is not None:
+                case.predictions[Scored.COMPARISON, "own_transcript"] = by_own.predict(case.test).values
 
     def _baseline(self, name: str, case: _Case) -> None:
-        case.models.append(self.held_out.by_baseline(name, case.training, case.target.test))
+        model = BASELINE_MODELS[name].fit(case.training)
+        if model is None:
+            return
+        lacking = case.test.lacking(len(self.task.test.layers)) if len(model.equations) > 1 else None
+        predicted = model.predict(case.test, lacking, clean=self.task.fit.clean_new)
+        case.predictions[Scored.MODEL, name] = predicted.values
+        case.sizes[name] = _sizes(model, case.kernels)
+
+    def _predict_without_rna(self, case: _Case) -> None:
+        """Predict by the covariates alone, and by those with each layer's features of the own gene."""
+        training = case.training
+        if training.covariates is not None:
+            case.predictions[Scored.COMPARISON, "covariates"] = covariates_alone(training).predict(case.test).values
+        if self.task.inputs is None:
+            return
+        for layer, addition in zip(self.task.inputs.layers, training.further.layers, strict=True):
+            if addition.term is not None:
+                model = matched_feature(training, addition.term)
+                case.predictions[Scored.MATCHED_FEATURE, layer.name] = model.predict(case.test).values
 
     def _score(self, case: _Case) -> None:
-        position, target, training, ours = case.position, case.target, case.training, case.models[0]
-        assert ours is not None
-        for place, model in enumerate(case.models):
-            if model is not None:
-                self.scores[position, place] = (*score(model.values, target.y_test, training.observed), *model[1:3])
-        self.moments[position] = _moments(case.models, training, target, self.held_out)
-        self.predicted[position, target.test] = target.in_data_units(ours.values)
-        self.passed[position] = np.packbits(case.fitted.passed & training.pool.candidates)
-        self.selected.append(_winners(case.fitted.predictor, training, position, 0))
+        position = case.position
+        target = case.target
+        for name, sizes in case.sizes.items():
+            accuracy = score(case.predictions[Scored.MODEL, name], target.y_test, case.training.observed)
+            self.scores[position, self.models.index(name)] = (*accuracy, *sizes)
+        self.moments[position] = self._moments(case)
+        self.predicted[position, target.test] = target.in_data_units(case.predictions[Scored.MODEL, METHOD])
+        self.passed[position] = np.packbits(case.model.passed & case.training.pool.candidates)
+        self.selected.append(_winners(case.model.complete, case.training, position, permutation=0))
 
-    def _predict_without_covariates(self, case: _Case) -> None:
-        if len(self.plain) and _needs_plain_errors(self.task.split, target := case.target):
-            bare = replace(case.training, covariates=None, further=case.training.further.without_layers())
+    def _moments(self, case: _Case) -> np.ndarray:
+        """Return the sums from which each prediction's r and R² follow. They are NaN for one that does not apply."""
+        target = case.target
+        shape = (len(self.row_of), len(target.test))
+        predicted = np.full(shape, np.nan)
+        for name, values in case.predictions.items():
+            predicted[self.row_of[name]] = values - target.centre
+        observed = np.empty(shape)
+        observed[:] = target.y_test - target.centre
+
+        # The last two comparisons change the protein as well as the method's prediction.
+        method = self.row_of[Scored.MODEL, METHOD]
+        pair = np.array([predicted[method], observed[method]])
+        if case.training.covariates is not None:
+            pair = beyond(pair, predicted[self.row_of[Scored.COMPARISON, "covariates"]])
+        row = self.row_of[Scored.COMPARISON, "partial"]
+        predicted[row], observed[row] = pair
+
+        groups = self.held_out.samples.groups
+        row = self.row_of[Scored.COMPARISON, "within_groups"]
+        if groups is None:
+            observed[row] = np.nan
+        else:
+            predicted[row], observed[row] = _centred_within(groups[target.test], pair)
+        return moments_of(predicted, observed)
+
+    def _predict_as_if_incomplete(self, case: _Case) -> None:
+        """Predict the test rows as if they lacked the covariates or the layers, for the intervals of such samples."""
+        target = case.target
+        if not self.prefixes or not _intervals_need(self.task.split, target):
+            return
+        with suppress(UnfittableError):
+            model = allow_absent_covariates(case.model, case.training, self.task.fit.n_models)
+            truly_lacking = case.test.lacking(len(self.task.test.layers))
+            for kind, predicted in self.predicted_without.items():
+                lacking = np.full(len(target.test), kind)
+                if truly_lacking is not None:
+                    lacking |= truly_lacking
+                values = model.predict(case.test, lacking, clean=self.task.fit.clean_new).values
+                predicted[case.position, target.test] = target.in_data_units(values)
+
+    def _select_under_permutations(self, position: int, shuffled: list[Training]) -> None:
+        for permutation, training in enumerate(shuffled, start=1):
             with suppress(UnfittableError):
-                predicted = self.held_out.by_method(fit_protein(bare, self.task.fit.n_models), bare, target.test)
-                self.plain[case.position, target.test] = target.in_data_units(predicted.values)
+                used = spike_targeted(training)[0] if self._is_attacked(training) else training
+                model = fit_protein(used, self.task.fit.n_models, genes_only=True)
+                self.selected.append(_winners(model.complete, training, position, permutation))
 
 
-def _needs_plain_errors(split: int, target: Target) -> bool:
-    """The intervals of the model without covariates need only the first few splits."""
+def _sizes(model: ProteinModel, kernels: dict[str, Kernels]) -> _Sizes:
+    """Count the genes of the ensemble, or for a model without one all the genes that it reads."""
+    equation = model.complete
+    if equation.sparse.background is not None:
+        n_genes = len(kernels[equation.sparse.kernels].genes)
+    else:
+        n_genes = len(equation.genes) - int(np.count_nonzero(equation.submodel == NOT_SPARSE))
+    return _Sizes(n_genes, model.n_train)
+
+
+def _intervals_need(split: int, target: Target) -> bool:
+    """Say whether the splits before this one have held out too few samples."""
     n_test = len(target.test)
-    return (split - 1) * n_test < min(_PLAIN_PASSES * (n_test + len(target.train)), _MOST_PLAIN_TESTS)
+    n_samples = n_test + len(target.train)
+    n_held_out = (split - 1) * n_test
+    return n_held_out < min(_INTERVAL_PASSES * n_samples, _MOST_INTERVAL_TESTS)
 
 
-def _moments(models: list[Predicted | None], training: Training, target: Target, held_out: HeldOut) -> np.ndarray:
-    """Of the models, of ours before each further source, of each layer's matched term, and of `COMPARISONS`."""
-    ours, y, groups = models[0], target.y_test, held_out.samples.groups
-    assert ours is not None
-    absent = np.full(len(y), np.nan)
-    covariates = held_out.by_linear(covariates_alone(training), target.test) if training.adjustment else None
-    matched = [held_out.by_matched(it, training, target.test) for it in training.further.additions if it.is_layer]
-    predictions = [it and it.values for it in models] + [*ours.earlier, *matched]
-    predictions += [covariates, ours.by_own, ours.without_genes]
-    both = np.array([ours.values, y]) - target.centre
-    left = both if covariates is None else beyond(both, covariates - target.centre)
-    within = [absent, absent]
-    if groups is not None:
-        _, group, sizes = np.unique(groups[target.test], return_inverse=True, return_counts=True)
-        within = [it - (np.bincount(group, it) / sizes)[group] for it in left]
-    first = np.vstack([*(absent if it is None else it - target.centre for it in predictions), left[0], within[0]])
-    return moments_of(first, np.vstack([np.tile(both[1], (len(predictions), 1)), left[1], within[1]]))
+def _centred_within(groups: np.ndarray, variables: np.ndarray) -> list[np.ndarray]:
+    _, group_of, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+    return [values - (np.bincount(group_of, values) / sizes)[group_of] for values in variables]
 
 
-def _contaminated(
-    training: Training, kernels: dict[str, Kernels], settings: StabilitySettings
-) -> tuple[Training, dict[str, Kernels]]:
-    targeted = settings.contamination == "targeted" and training.observed.min() < training.observed.max()
-    return spike_targeted(training) if targeted else (training, kernels)
+def _winners(equation: Equation, training: Training, position: int, permutation: int) -> np.ndarray:
+    """Return a row of "selected" for each gene that won the competition."""
+    assert equation.cleaner is not None
+    slopes = equation.sparse.slopes
+    _, protein_sd = mean_sd(training.y)
+    size = np.abs(slopes) * equation.cleaner.sd / protein_sd
 
-
-def _winners(predictor: Predictor, training: Training, position: int, permutation: int) -> np.ndarray:
-    """The genes that won the competition; an own transcript that is only included does not count."""
-    rows = np.empty((len(predictor.genes), 5), dtype=np.int32)
-    rows[:, TARGET], rows[:, PERMUTATION], rows[:, GENE] = position, permutation, predictor.genes
-    size = np.ceil(np.abs(predictor.coef) * predictor.sd / mean_sd(training.y)[1] / EFFECT_UNIT).clip(max=2**30)
-    rows[:, SUBMODEL], rows[:, EFFECT] = predictor.submodel, np.sign(predictor.coef) * size
-    return rows[predictor.submodel > 0]
+    rows = np.empty((len(slopes), _N_SELECTED_COLUMNS), dtype=np.int32)
+    rows[:, TARGET] = position
+    rows[:, PERMUTATION] = permutation
+    rows[:, GENE] = equation.genes
+    rows[:, SUBMODEL] = equation.submodel
+    rows[:, EFFECT] = np.sign(slopes) * np.ceil(size / EFFECT_UNIT).clip(max=_LARGEST_EFFECT)
+    return rows[equation.submodel > ONLY_INCLUDED]

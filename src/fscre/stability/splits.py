@@ -27,13 +27,13 @@ class Rows(NamedTuple):
     """One protein's rows in a split.
 
     What it shares with other proteins, such as the cleaning, is learned from the first `n_shared` rows of the split's
-    ordering with the number `lineup`.
+    ordering with the number `ordering`.
     """
 
     train: np.ndarray
     test: np.ndarray
     n_shared: int
-    lineup: int = 0
+    ordering: int = 0
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Split(ABC):
     def rows(self, measured: np.ndarray) -> Rows:
         """Return the rows of a protein that is measured in the marked samples."""
 
-    def lineup(self, number: int) -> np.ndarray:
+    def ordered(self, number: int) -> np.ndarray:
         """Return an order in which any protein that uses it has its test rows after its training and shared rows."""
         return self.order
 
@@ -62,7 +62,7 @@ class Split(ABC):
         """The fewest test rows that a protein needs."""
         return 1
 
-    def shortage(self, rows: Rows, n_measured: int) -> str:
+    def why_too_few(self, rows: Rows, n_measured: int) -> str:
         """Say why these rows are too few, or return an empty text if they will do."""
         if len(rows.train) >= MIN_TRAIN and len(rows.test) >= self.least_test:
             return ""
@@ -113,11 +113,11 @@ class GroupSplit(Split):
         n_shared = min(int(np.sum(self.rank < n_shared_groups)), self.max_train)
 
         in_training_group = self.rank < n_groups
-        train = _marked(self.lineup(n_shared_groups), measured & in_training_group)
+        train = _marked(self.ordered(n_shared_groups), measured & in_training_group)
         test = _marked(self.order, measured & ~in_training_group)
         return Rows(train[: self.max_train], test[: self.max_test], n_shared, n_shared_groups)
 
-    def lineup(self, number: int) -> np.ndarray:
+    def ordered(self, number: int) -> np.ndarray:
         """Return the samples of the first `number` groups mixed, and then the other groups in turn."""
         turn = self.rank[self.order].clip(min=number - 1)
         return self.order[np.argsort(turn, kind="stable")]

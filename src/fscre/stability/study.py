@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fscre.core.catalogue import METHODS
+from fscre.core.catalogue import MOST_DENSE_ROWS
 from fscre.core.cohort import Cohort
 from fscre.core.execution import Execution
 from fscre.core.frames import stack_tables, warn_of_skipped
@@ -43,7 +43,10 @@ class Stability:
     passed: np.ndarray = table(by_protein=True)  # × genes, as packed bits: whether it passed the filter in any split
     observed: np.ndarray = table(by_protein=True)  # × samples
     held_out: np.ndarray = table(by_protein=True)  # × samples
-    plain_held_out: np.ndarray | None = table(by_protein=True, since=3)  # by a model without covariates and layers
+    # Likewise by the equations for incomplete samples, under their `stored_prefixes`, but from one split each.
+    plain_held_out: np.ndarray | None = table(by_protein=True, since=3)
+    no_layers_held_out: np.ndarray | None = table(by_protein=True, since=4)
+    no_covariates_held_out: np.ndarray | None = table(by_protein=True, since=4)
 
 
 def run_stability(
@@ -78,7 +81,7 @@ def run_stability(
 def _suited_to_contamination(fit: FitSettings, settings: StabilitySettings) -> FitSettings:
     """Cap the training samples under targeted contamination, which works on dense rows."""
     if settings.contamination == "targeted" and fit.max_train is None:
-        return replace(fit, max_train=METHODS["adaptive"].max_train)
+        return replace(fit, max_train=MOST_DENSE_ROWS)
     return fit
 
 
@@ -130,7 +133,12 @@ def _join(cohort: Cohort, batches: list[Batch], tallied: list[Tallied]) -> Stabi
     """Stack the batches' tables."""
     genes = pd.DataFrame({"gene": cohort.rna.genes, "symbol": cohort.rna.symbols})
     samples = pd.DataFrame({"sample": cohort.rna.samples})
-    rna_only = [part.rna_only_held_out for part in tallied if part.rna_only_held_out is not None]
+
+    def held_out_under(prefix: str) -> np.ndarray | None:
+        if prefix not in tallied[0].held_out_if_incomplete:
+            return None
+        return np.concatenate([part.held_out_if_incomplete[prefix] for part in tallied])
+
     return Stability(
         summary=stack_tables([part.summary for part in tallied]),
         metrics=stack_tables([part.metrics for part in tallied]),
@@ -141,7 +149,9 @@ def _join(cohort: Cohort, batches: list[Batch], tallied: list[Tallied]) -> Stabi
         passed=np.concatenate([part.passed for part in tallied]),
         observed=np.concatenate([batch.observed for batch in batches], dtype=np.float32),
         held_out=np.concatenate([part.held_out for part in tallied]),
-        plain_held_out=np.concatenate(rna_only) if rna_only else None,
+        plain_held_out=held_out_under("plain_"),
+        no_layers_held_out=held_out_under("no_layers_"),
+        no_covariates_held_out=held_out_under("no_covariates_"),
     )
 
 

@@ -10,15 +10,15 @@ import pandas as pd
 
 from fscre.core.settings import CHANCE_LEVEL
 from fscre.lmm.covariates import Adjustment
-from fscre.stability.evaluation import SCORES
+from fscre.methods.protein_model import stored_prefixes
+from fscre.stability.evaluation import METHOD, SCORES, Scored, scored_names
 from fscre.stability.frequencies import gene_tables
-from fscre.stability.scoring import COMPARISONS, Accuracy, accuracy_of
+from fscre.stability.scoring import Accuracy, accuracy_of
 from fscre.stability.significance import HALF_WIDTHS, chance_pvalue, design_effect, interval_half_widths
 from fscre.stability.tasks import Batch, Result
 
 # The columns that say what each kind of term adds to the held-out R².
 PARTS = ("r2_covariates", "r2_own_transcript", "r2_background", "r2_genes")
-_METHOD = "fscre"  # its name beside the baselines'
 
 
 class Tallied(NamedTuple):
@@ -30,7 +30,7 @@ class Tallied(NamedTuple):
     pairs: pd.DataFrame
     passed: np.ndarray
     held_out: np.ndarray
-    rna_only_held_out: np.ndarray | None
+    held_out_if_incomplete: dict[str, np.ndarray]  # by the prefix of the equation
 
 
 class Tally:
@@ -40,9 +40,8 @@ class Tally:
         assert batch.stability is not None
         self.batch = batch
         self.settings = batch.stability
-        self.models = [_METHOD, *self.settings.baselines]
+        self.models = [METHOD, *self.settings.baselines]
         self.sources = batch.inputs.names if batch.inputs else []
-        self.layers = [layer.name for layer in batch.inputs.layers] if batch.inputs else []
 
         n_proteins = len(batch.names)
         n_gene_bytes = math.ceil(len(batch.cohort.rna.genes) / 8)
@@ -55,9 +54,10 @@ class Tally:
         self._times_held_out = np.zeros(shape, dtype=np.int32)
         # One error per sample, from one model, as a new sample would get; a mean over splits would be too small.
         self._first_error = np.full(shape, np.nan)
-        self._first_rna_only: np.ndarray | None = None
-        if batch.samples.needs_plain_model:
-            self._first_rna_only = np.full(shape, np.nan, dtype=np.float32)
+        self._first_if_incomplete = {
+            prefix: np.full(shape, np.nan, dtype=np.float32)
+            for prefix in stored_prefixes(batch.samples.can_lack).values()
+        }
 
         # An entry for each split.
         self._scores: list[np.ndarray] = []
@@ -78,8 +78,8 @@ class Tally:
         self._prediction_sum[:, rows] += np.nan_to_num(predicted)
         self._times_held_out[:, rows] += is_predicted
         _fill_gaps(self._first_error, rows, np.abs(predicted - self.batch.observed[:, rows]))
-        if self._first_rna_only is not None:
-            _fill_gaps(self._first_rna_only, rows, result["plain_predicted"])
+        for prefix, first in self._first_if_incomplete.items():
+            _fill_gaps(first, rows, result[f"{prefix}predicted"])
 
         self._scores.append(result["scores"])
         self._moments.append(result["moments"])
@@ -93,7 +93,7 @@ class Tally:
         """Make the tables, once all splits are in."""
         scores = np.stack(self._scores, axis=1)  # proteins × splits × models × scores
         is_fitted = ~np.isnan(scores[..., SCORES.index("mspe")])
-        n_splits = is_fitted[:, :, self.models.index(_METHOD)].sum(axis=1)
+        n_splits = is_fitted[:, :, self.models.index(METHOD)].sum(axis=1)
 
         metrics = self._metrics(scores, is_fitted)
         summary = self._summary(metrics, n_splits)
@@ -108,7 +108,7 @@ class Tally:
             pairs=genes.pairs,
             passed=self._passed,
             held_out=self._mean_predictions(),
-            rna_only_held_out=self._first_rna_only,
+            held_out_if_incomplete=self._first_if_incomplete,
         )
 
     def _mean_predictions(self) -> np.ndarray:
@@ -139,21 +139,23 @@ class Tally:
         return metrics
 
     def _accuracies(self) -> _Accuracies:
-        """Average the splits' moments, and name them in the order in which `evaluate_split` stacks them."""
+        """Average the splits' moments, and give each its name."""
         accuracy = accuracy_of(np.stack(self._moments, axis=1))
-        columns = (Accuracy(*fields) for fields in zip(*(field.T for field in accuracy), strict=True))
+        by_kind: dict[Scored, dict[str, Accuracy]] = {kind: {} for kind in Scored}
+        for column, (kind, name) in enumerate(scored_names(self.settings, self.batch.inputs)):
+            by_kind[kind][name] = Accuracy(*(field[:, column] for field in accuracy))
         return _Accuracies(
-            of_model={name: next(columns) for name in self.models},
-            before_source={name: next(columns) for name in self.sources},
-            of_matched_feature={name: next(columns) for name in self.layers},
-            of_comparison={name: next(columns) for name in COMPARISONS},
+            of_model=by_kind[Scored.MODEL],
+            before_source=by_kind[Scored.BEFORE_SOURCE],
+            of_matched_feature=by_kind[Scored.MATCHED_FEATURE],
+            of_comparison=by_kind[Scored.COMPARISON],
         )
 
     def _summary(self, metrics: pd.DataFrame, n_splits: np.ndarray) -> pd.DataFrame:
         """Return a row for each protein."""
         batch = self.batch
         accuracies = self._accuracies()
-        method = _OverSplits(metrics, _METHOD, batch.names, accuracies.of_model[_METHOD])
+        method = _OverSplits(metrics, METHOD, batch.names, accuracies.of_model[METHOD])
         pearson = method.mean_pearson()
         r2 = method.mean_r2()
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import groupby, islice
 from typing import NamedTuple, TypeAlias
@@ -11,6 +12,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy import sparse
 
+from fscre.core.catalogue import BASELINE_MODELS, Baseline
 from fscre.core.cohort import Cohort
 from fscre.core.memory import release_freed_memory
 from fscre.core.seeds import generator_for, name_keys, shuffled
@@ -22,37 +24,42 @@ from fscre.lmm.sparse_rows import SparseRows
 from fscre.lmm.spectra import dense
 from fscre.methods.alignment import robust_moments
 from fscre.methods.contamination import spike_at_random
-from fscre.methods.layers.inputs import Inputs, Prepared
+from fscre.methods.layers.inputs import Inputs, LearnedSources
 from fscre.methods.layers.terms import RNA_ALONE
 from fscre.methods.pools import Pool, make_pool
+from fscre.methods.protein_model import Lacking
 from fscre.methods.training import Training
 from fscre.stability.cohort_scales import CohortScales, Lines, Moments, relearned
 from fscre.stability.splits import Rows, Split
 
 Matrix: TypeAlias = np.ndarray | sparse.csr_matrix | SparseRows
-# Plain arrays by name, so that a result can be saved without pickle.
+# Only arrays, by name, so that a result can be saved without pickle.
 Result = dict[str, np.ndarray]
-_LARGEST_CHUNK, _CHUNK_ROWS = 64, 24_000  # proteins, and their rows in all: a chunk holds what its fits have cached
+# A chunk holds what its fits have cached, so both its proteins and their rows in all are limited.
+_LARGEST_CHUNK = 64
+_CHUNK_ROWS = 24_000
 _MOST_TALLIED = 100_000  # fits of one batch, whose chosen genes are all kept until it ends
 _WORTH_A_WORKER = 48  # proteins; each batch cleans the RNA and builds its kernels again
 
 
 class Target(NamedTuple):
-    """A protein in a task. `train` counts within its pool and `test` within the task's test rows."""
+    """A protein in a task."""
 
     name: str
-    own: np.ndarray
+    own: np.ndarray  # its transcripts
     pool: int
-    train: np.ndarray
-    test: np.ndarray
+    train: np.ndarray  # among the rows of its pool
+    test: np.ndarray  # among the task's test rows
     y_train: np.ndarray  # the real values, then a row for each permutation
     y_test: np.ndarray
     centre: float  # of all its values, to keep the sums of scoring small
-    shortage: str  # why it has too few rows
+    why_too_few: str  # empty if it has enough rows
     units: Lines | None = None  # of joined cohorts: from the data's to the split's, for each test row
 
     def in_data_units(self, predicted: np.ndarray) -> np.ndarray:
-        return predicted if self.units is None else (predicted - self.units.offset) / self.units.gain
+        if self.units is None:
+            return predicted
+        return (predicted - self.units.offset) / self.units.gain
 
 
 class Samples(NamedTuple):
@@ -63,12 +70,17 @@ class Samples(NamedTuple):
     covariates: Covariates | None
     groups: np.ndarray | None  # numbered
     layers: tuple[np.ndarray, ...] = ()
-    probes: np.ndarray | None = None  # the proteins that a reference and a layer's kernel are judged by
+    calibration: np.ndarray | None = None  # the proteins that a reference and a layer's kernel are judged by
 
     @property
-    def needs_plain_model(self) -> bool:
-        """Whether its models read something that a new sample may lack."""
-        return self.covariates is not None or bool(self.layers)
+    def can_lack(self) -> Lacking:
+        """What models of these samples read beside the RNA, and a new sample may therefore lack."""
+        can_lack = Lacking.NOTHING
+        if self.covariates is not None:
+            can_lack |= Lacking.COVARIATES
+        if self.layers:
+            can_lack |= Lacking.LAYERS
+        return can_lack
 
     @property
     def is_shared(self) -> bool:
@@ -78,13 +90,27 @@ class Samples(NamedTuple):
     def take(self, rows: np.ndarray) -> Samples:
         values = self.values[rows]
         return Samples(
-            values if isinstance(values, SparseRows) else values.astype(np.float32, copy=False),
-            self.keys[rows],
-            self.covariates and self.covariates.rows(rows),
-            None if self.groups is None else self.groups[rows],
-            tuple(it[rows] for it in self.layers),
-            None if self.probes is None else self.probes[rows],
+            values=values if isinstance(values, SparseRows) else values.astype(np.float32, copy=False),
+            keys=self.keys[rows],
+            covariates=self.covariates_of(rows),
+            groups=None if self.groups is None else self.groups[rows],
+            layers=tuple(layer[rows] for layer in self.layers),
+            calibration=None if self.calibration is None else self.calibration[rows],
         )
+
+    def covariates_of(self, rows: np.ndarray) -> Covariates | None:
+        return None if self.covariates is None else self.covariates.rows(rows)
+
+
+class PoolRows(NamedTuple):
+    """The rows of a pool, in its order. The first `n_shared` teach what its proteins share."""
+
+    rows: np.ndarray
+    n_shared: int
+
+    @property
+    def shared(self) -> np.ndarray:
+        return self.rows[: self.n_shared]
 
 
 class Chunk(NamedTuple):
@@ -95,124 +121,205 @@ class Chunk(NamedTuple):
     trainings: dict[int, list[Training]]
 
 
+class JoinedCohorts(NamedTuple):
+    """What a task needs to learn the scales of joined cohorts again, from its training rows alone."""
+
+    of_train: np.ndarray  # the cohort of each row
+    of_test: np.ndarray
+    gene_moments: list[Moments]  # in each whole cohort
+
+
 @dataclass(frozen=True)
 class Task:
+    """Some proteins on one split, with all the data that they need."""
+
     split: int  # from 1; 0 is the final fit
     targets: list[Target]
     train: Samples
-    pools: list[tuple[np.ndarray, int]]  # the rows of each among `train`, and how many of those are shared
+    pools: list[PoolRows]  # among `train`
     test: Samples
     test_rows: np.ndarray  # in the cohort; every target's test rows keep this order
     candidates: np.ndarray | None
     fit: FitSettings
     stability: StabilitySettings | None
-    scales: tuple[CohortScales, CohortScales] | None = None  # of the training and the test rows of joined cohorts
+    joined: JoinedCohorts | None = None
     inputs: Inputs | None = None
-    _prepared: dict[int, Prepared] = field(default_factory=dict, init=False)  # of the latest pool
-
-    def test_for(self, pool: int) -> Samples:
-        """The test rows, on the scale that this pool learned."""
-        if self.scales is None:
-            return self.test
-        assert isinstance(self.test.values, np.ndarray)
-        return self.test._replace(values=self._gene_lines(pool).applied(self.test.values, self.scales[1].cohort))
-
-    def _gene_lines(self, pool: int) -> Lines:
-        assert self.scales is not None
-        (cohort, whole), shared = self.scales[0], self.pools[pool][0][: self.pools[pool][1]]
-        assert whole is not None
-        assert isinstance(self.train.values, np.ndarray)
-        return relearned(self.train.values[shared], cohort[shared], whole, own_units=False)
+    _sources: dict[int, LearnedSources] = field(default_factory=dict, init=False)  # of the latest pool
 
     def chunks(self) -> Iterator[Chunk]:
-        """The usable targets, so many at a time. Proteins that share work follow one another."""
-        usable = [(position, target) for position, target in enumerate(self.targets) if not target.shortage]
-        usable.sort(key=lambda item: (item[1].pool, item[1].train.tobytes()))
-        for number, group in groupby(usable, key=lambda item: item[1].pool):
+        """Yield the usable targets, so many at a time. Proteins that share work follow one another."""
+        usable = [position for position, target in enumerate(self.targets) if not target.why_too_few]
+        usable.sort(key=lambda position: (self.targets[position].pool, self.targets[position].train.tobytes()))
+        for number, positions in groupby(usable, key=lambda position: self.targets[position].pool):
             pool, kernels = self.pool(number)
-            found = self._trainings_in(pool, number, group)
-            while trainings := dict(islice(found, self._chunk_size(pool))):
+            remaining = self._trainings_in(pool, number, positions)
+            while trainings := dict(islice(remaining, self._chunk_size(pool))):
                 self._shortlist(pool, [real for real, *_ in trainings.values()])
                 release_freed_memory()
                 yield Chunk(number, kernels, trainings)
 
+    def pool(self, number: int) -> tuple[Pool, dict[str, Kernels]]:
+        """Clean the RNA of a pool, and build its kernels."""
+        n_shared = self.pools[number].n_shared
+        for_baseline = any(baseline.has_own_kernels for baseline in self._baselines())
+        return make_pool(self._rna(number), n_shared, self.fit, self.candidates, baseline_kernels=for_baseline)
+
+    def sources(self, number: int) -> LearnedSources:
+        """Return the layers and the reference, as this pool learns them."""
+        assert self.inputs is not None
+        if number not in self._sources:
+            pool = self.pools[number]
+            rna = dense(self._rna(number)) if self.inputs.reads_rna else None
+            layers = [layer[pool.rows] for layer in self.train.layers]
+            self._sources.clear()
+            self._sources[number] = LearnedSources(self.inputs, rna, layers, self._calibration(pool.shared))
+        return self._sources[number]
+
+    def test_for(self, pool: int) -> Samples:
+        """Return the test rows, on the scale that this pool learned."""
+        if self.joined is None:
+            return self.test
+        assert isinstance(self.test.values, np.ndarray)
+        rescaled = self._gene_lines(pool).applied(self.test.values, self.joined.of_test)
+        return self.test._replace(values=rescaled)
+
+    def _baselines(self) -> list[Baseline]:
+        names = () if self.stability is None else self.stability.baselines
+        return [BASELINE_MODELS[name] for name in names]
+
+    def _contamination(self) -> str | None:
+        return None if self.stability is None else self.stability.contamination
+
     def _chunk_size(self, pool: Pool) -> int:
-        if self.stability is not None and self.stability.contamination == "targeted":
+        if self._contamination() == "targeted":
             return 1  # that attack copies the pool for each protein
         return min(max(_CHUNK_ROWS // len(pool.rows), 1), _LARGEST_CHUNK)
 
-    def _trainings_in(
-        self, pool: Pool, number: int, targets: Iterator[tuple[int, Target]]
-    ) -> Iterator[tuple[int, list[Training]]]:
+    def _trainings_in(self, pool: Pool, number: int, positions: Iterator[int]) -> Iterator[tuple[int, list[Training]]]:
+        """Proteins with the same rows get the same part of the pool, and so share what it caches."""
         part = None
-        for position, target in targets:
+        for position in positions:
+            target = self.targets[position]
             if part is None or not np.array_equal(part.rows, target.train):
                 part = pool.on(target.train)
-                covariates = self.train.covariates and self.train.covariates.rows(self.pools[number][0][target.train])
+                covariates = self.train.covariates_of(self.pools[number].rows[target.train])
             generator = partial(generator_for, self.fit.seed, target.name, self.split)
-            further = self.prepared(number).further(target.name, target.train) if self.inputs else RNA_ALONE
+            further = RNA_ALONE if self.inputs is None else self.sources(number).further(target.name, target.train)
             yield position, [Training(part, y, target.own, generator, covariates, further) for y in target.y_train]
 
     def _shortlist(self, pool: Pool, trainings: list[Training]) -> None:
-        screens_raw = self.stability and set(self.stability.baselines) - {"own_transcript", "single_model"}
-        for cleaned in {self.fit.chosen_method.screens_cleaned, *([False] if screens_raw else [])}:
-            requests = [(it.pool.rows, it.to_screen(cleaned=cleaned)) for it in trainings]
-            for training, shortlist in zip(trainings, pool.shortlists(requests, cleaned=cleaned), strict=False):
+        """Narrow down the genes for all these proteins at once, for each kind of screening that will be done."""
+        screenings = {self.fit.chosen_method.screens_cleaned}
+        if any(baseline.screens_uncleaned for baseline in self._baselines()):
+            screenings.add(False)
+        for cleaned in screenings:
+            requests = [(training.pool.rows, training.to_screen(cleaned=cleaned)) for training in trainings]
+            shortlists = pool.shortlists(requests, cleaned=cleaned)
+            for training, shortlist in zip(trainings, shortlists, strict=False):  # there may be none
                 training.shortlists[cleaned] = shortlist
 
-    def pool(self, number: int) -> tuple[Pool, dict[str, Kernels]]:
-        plain = self.stability is not None and "own_background" in self.stability.baselines
-        return make_pool(self._rna(number), self.pools[number][1], self.fit, self.candidates, plain=plain)
-
-    def prepared(self, number: int) -> Prepared:
-        """The layers and the reference, as this pool learns them."""
-        assert self.inputs is not None
-        if number not in self._prepared:
-            rows, n_shared = self.pools[number]
-            rna = dense(self._rna(number)) if self.inputs.reads_rna else None
-            layers = [it[rows] for it in self.train.layers]
-            self._prepared.clear()
-            self._prepared[number] = Prepared(self.inputs, rna, layers, self._probes(rows[:n_shared]))
-        return self._prepared[number]
-
-    def _probes(self, rows: np.ndarray) -> np.ndarray:
-        if self.train.probes is None:
-            return np.zeros((len(rows), 0))
-        probes = self.train.probes[rows]
-        if self.scales is None:
-            return probes
-        cohort, none = self.scales[0].cohort[rows], np.zeros(probes.shape[1])
-        return relearned(probes, cohort, [(none, none)] * (cohort.max() + 1), own_units=False).applied(probes, cohort)
-
     def _rna(self, number: int) -> Matrix:
-        rows, n_shared = self.pools[number]
-        values, keys = self.train.take(rows)[:2]
-        if self.scales is not None and isinstance(values, np.ndarray):
-            values = self._gene_lines(number).applied(values, self.scales[0].cohort[rows])
-        if self.stability is not None and self.stability.contamination == "random":
-            generators = (generator_for(self.fit.seed, "spikes", self.split, key) for key in keys)
-            values = spike_at_random(values, n_shared, generators)
+        pool = self.pools[number]
+        samples = self.train.take(pool.rows)
+        values = samples.values
+        if self.joined is not None and isinstance(values, np.ndarray):
+            values = self._gene_lines(number).applied(values, self.joined.of_train[pool.rows])
+        if self._contamination() == "random":
+            generators = (generator_for(self.fit.seed, "spikes", self.split, key) for key in samples.keys)
+            values = spike_at_random(values, pool.n_shared, generators)
         return values
+
+    def _gene_lines(self, pool: int) -> Lines:
+        assert self.joined is not None
+        assert isinstance(self.train.values, np.ndarray)
+        shared = self.pools[pool].shared
+        cohort = self.joined.of_train[shared]
+        return relearned(self.train.values[shared], cohort, self.joined.gene_moments, own_units=False)
+
+    def _calibration(self, rows: np.ndarray) -> np.ndarray:
+        if self.train.calibration is None:
+            return np.zeros((len(rows), 0))
+        proteins = self.train.calibration[rows]
+        if self.joined is None:
+            return proteins
+        cohort = self.joined.of_train[rows]
+        zeros = np.zeros(proteins.shape[1])
+        no_moments = [(zeros, zeros)] * (cohort.max() + 1)
+        return relearned(proteins, cohort, no_moments, own_units=False).applied(proteins, cohort)
 
 
 def background_kind(cohort: Cohort, fit: FitSettings, stability: StabilitySettings | None = None) -> str:
-    """The paper's attack on some genes, and the methods without a background, need dense rows."""
+    """Choose exact kernels or low rank. Targeted spikes, and the methods without a background, need dense rows."""
     is_targeted = stability is not None and stability.contamination == "targeted"
     if is_targeted or not fit.chosen_method.has_background:
         return EXACT
-    return kind_for(min(len(cohort.obs), fit.max_train or len(cohort.obs)))
+    n_samples = len(cohort.obs)
+    return kind_for(min(n_samples, fit.max_train or n_samples))
 
 
 def samples_of(cohort: Cohort, kind: str, inputs: Inputs | None = None) -> Samples:
-    """All of a cohort's. In low rank, the values stay in one sparse matrix."""
-    values, n_samples, table = cohort.rna.values, len(cohort.obs), cohort.covariates
+    """Return all samples of a cohort. In low rank, the values stay in one sparse matrix."""
+    n_samples = len(cohort.obs)
+    values = cohort.rna.values
     if kind == LOW_RANK:
         values = SparseRows(sparse.csr_matrix(values), np.arange(n_samples))
+
+    table = cohort.covariates
     covariates = encode(table, columns_of(table), n_samples) if len(table.columns) else None
     groups = None if cohort.groups is None else np.unique(cohort.groups, return_inverse=True)[1]
-    layers = tuple(cohort.layers[it.name].values for it in inputs.layers) if inputs else ()
-    probes = cohort.protein[:, inputs.probes] if inputs and inputs.reads_rna else None
-    return Samples(values, name_keys(cohort.rna.samples), covariates, groups, layers, probes)
+    samples = Samples(values, name_keys(cohort.rna.samples), covariates, groups)
+    if inputs is None:
+        return samples
+    return samples._replace(
+        layers=tuple(cohort.layers[layer.name].values for layer in inputs.layers),
+        calibration=cohort.protein[:, inputs.calibration] if inputs.reads_rna else None,
+    )
+
+
+class _Layout:
+    """Which of a cohort's rows a task carries, and where each protein finds its own among them.
+
+    Proteins share a pool if their rows come from the same ordering of the split, with as many shared rows.
+    """
+
+    def __init__(self, split: Split, by_protein: list[Rows], n_samples: int) -> None:
+        is_trained_on: dict[tuple[int, int], np.ndarray] = {}
+        is_tested = np.zeros(n_samples, dtype=bool)
+        for rows in by_protein:
+            key = self._pool_key(rows)
+            if key not in is_trained_on:
+                is_trained_on[key] = np.zeros(n_samples, dtype=bool)
+            is_trained_on[key][rows.train] = True
+            is_tested[rows.test] = True
+
+        self._pools = []
+        for (ordering, n_shared), is_used in is_trained_on.items():
+            order = split.ordered(ordering)
+            is_used[order[:n_shared]] = True
+            self._pools.append(PoolRows(order[is_used[order]], n_shared))
+
+        self.train_rows = np.flatnonzero(np.any(list(is_trained_on.values()), axis=0))
+        self.test_rows = split.test_order[is_tested[split.test_order]]
+        self._pool_numbers = {key: number for number, key in enumerate(is_trained_on)}
+        self._places_in_pool = [_places(pool.rows, n_samples) for pool in self._pools]
+        self._places_in_test = _places(self.test_rows, n_samples)
+
+    def pools(self) -> list[PoolRows]:
+        """Return each pool's rows, as positions among `train_rows`."""
+        return [pool._replace(rows=np.searchsorted(self.train_rows, pool.rows)) for pool in self._pools]
+
+    def pool_of(self, rows: Rows) -> int:
+        return self._pool_numbers[self._pool_key(rows)]
+
+    def train_places(self, rows: Rows) -> np.ndarray:
+        return self._places_in_pool[self.pool_of(rows)][rows.train]
+
+    def test_places(self, rows: Rows) -> np.ndarray:
+        return self._places_in_test[rows.test]
+
+    @staticmethod
+    def _pool_key(rows: Rows) -> tuple[int, int]:
+        return rows.ordering, rows.n_shared
 
 
 class Batch:
@@ -228,82 +335,103 @@ class Batch:
         stability: StabilitySettings | None = None,
         inputs: Inputs | None = None,
     ) -> None:
-        self.cohort, self.samples, self.own, self.fit, self.stability = cohort, samples, own, fit, stability
+        self.cohort = cohort
+        self.samples = samples
+        self.own = own
+        self.fit = fit
+        self.stability = stability
         self.names = cohort.protein_var.index[proteins]
-        self.inputs = inputs and inputs.of(list(self.names))
+        self.inputs = None if inputs is None else inputs.of(list(self.names))
         self.observed = np.ascontiguousarray(cohort.protein[:, proteins].T)
         self.measured = ~np.isnan(self.observed)
-        self._centres = [
-            np.median(y[it]) if it.any() else 0.0 for y, it in zip(self.observed, self.measured, strict=True)
+        self._centres = [_centre(y) for y in self.observed]
+
+        # The final fit has just the rows that the scales of joined cohorts came from, and so need not learn them again.
+        self._scales = None if stability is None else CohortScales.of(cohort)
+        n_permutations = 0 if stability is None else stability.n_permutations
+        self._orders = [
+            _sample_order(samples.keys, cohort.groups, fit.seed, number) for number in range(n_permutations + 1)
         ]
-        # The final fit has just the rows that the scales came from.
-        self._scales = CohortScales.of(cohort) if stability else None
-        n_permutations = stability.n_permutations if stability else 0
-        self._orders = [_sample_order(samples.keys, cohort.groups, fit.seed, it) for it in range(n_permutations + 1)]
 
     def task(self, number: int, split: Split) -> Task:
-        n_samples, all_rows = len(self.samples.keys), self._rows(split)
-        pool_of = {key: place for place, key in enumerate(dict.fromkeys((it.lineup, it.n_shared) for it in all_rows))}
-        trains, tests = np.zeros((len(pool_of), n_samples), dtype=bool), np.zeros(n_samples, dtype=bool)
-        for rows in all_rows:
-            trains[pool_of[rows.lineup, rows.n_shared], rows.train] = tests[rows.test] = True
-        lined_up = []
-        for (lineup, n_shared), used in zip(pool_of, trains, strict=True):
-            order = split.lineup(lineup)
-            used[order[:n_shared]] = True
-            lined_up.append(order[used[order]])
-        train_rows, test_rows = np.flatnonzero(trains.any(axis=0)), split.test_order[tests[split.test_order]]
-        pool_places, test_place = [_places(rows, n_samples) for rows in lined_up], _places(test_rows, n_samples)
-
-        targets = []
-        for name, own, y, measured, centre, rows in zip(
-            self.names, self.own, self.observed, self.measured, self._centres, all_rows, strict=True
-        ):
-            pool, n_measured = pool_of[rows.lineup, rows.n_shared], int(measured.sum())
-            y, units = self._rescaled(y, rows)
-            y_train = self._versions(y, measured)[:, rows.train]
-            places = pool_places[pool][rows.train], test_place[rows.test]
-            shortage = split.shortage(rows, n_measured)
-            targets.append(Target(name, own, pool, *places, y_train, y[rows.test], centre, shortage, units))
-        pools = [(np.searchsorted(train_rows, rows), key[1]) for rows, key in zip(lined_up, pool_of, strict=True)]
-        train, test = self.samples.take(train_rows), self.samples.take(test_rows)
-        settings = self.cohort.rna.candidates, self.fit, self.stability
-        task = Task(number, targets, train, pools, test, test_rows, *settings, inputs=self.inputs)
-        if (scales := self._scales) is None or scales.of_genes is None or self.samples.is_shared:
-            return task
-        of_train, of_test = (scales._replace(cohort=scales.cohort[it]) for it in (train_rows, test_rows))
-        return replace(task, scales=(of_train, of_test))
-
-    def _rescaled(self, y: np.ndarray, rows: Rows) -> tuple[np.ndarray, Lines | None]:
-        """A protein of joined cohorts, on the scale that its training rows teach."""
-        if self._scales is None:
-            return y, None
-        cohort, column = self._scales.cohort, y[:, None]
-        whole: list[Moments] = [robust_moments(column[cohort == it]) for it in range(cohort.max() + 1)]
-        lines = relearned(column[rows.train], cohort[rows.train], whole, own_units=True)
-        return lines.applied(column, cohort)[:, 0], Lines(*(it[cohort[rows.test], 0] for it in lines))
+        """Cut out what these proteins need for one split."""
+        by_protein = self._rows(split)
+        layout = _Layout(split, by_protein, len(self.samples.keys))
+        return Task(
+            split=number,
+            targets=[self._target(protein, rows, split, layout) for protein, rows in enumerate(by_protein)],
+            train=self.samples.take(layout.train_rows),
+            pools=layout.pools(),
+            test=self.samples.take(layout.test_rows),
+            test_rows=layout.test_rows,
+            candidates=self.cohort.rna.candidates,
+            fit=self.fit,
+            stability=self.stability,
+            joined=self._joined(layout),
+            inputs=self.inputs,
+        )
 
     def _rows(self, split: Split) -> list[Rows]:
         complete = split.rows(np.ones(len(self.samples.keys), dtype=bool))
         return [complete if measured.all() else split.rows(measured) for measured in self.measured]
 
-    def _versions(self, y: np.ndarray, measured: np.ndarray) -> np.ndarray:
-        """`y`, then its permutations. Each is one shuffle for all splits, so splits overlap as the real ones do."""
+    def _target(self, protein: int, rows: Rows, split: Split, layout: _Layout) -> Target:
+        measured = self.measured[protein]
+        y, units = self._rescaled(self.observed[protein], rows)
+        return Target(
+            name=self.names[protein],
+            own=self.own[protein],
+            pool=layout.pool_of(rows),
+            train=layout.train_places(rows),
+            test=layout.test_places(rows),
+            y_train=self._with_permutations(y, measured)[:, rows.train],
+            y_test=y[rows.test],
+            centre=self._centres[protein],
+            why_too_few=split.why_too_few(rows, int(measured.sum())),
+            units=units,
+        )
+
+    def _joined(self, layout: _Layout) -> JoinedCohorts | None:
+        scales = self._scales
+        if scales is None or scales.of_genes is None or self.samples.is_shared:
+            return None
+        return JoinedCohorts(scales.cohort[layout.train_rows], scales.cohort[layout.test_rows], scales.of_genes)
+
+    def _rescaled(self, y: np.ndarray, rows: Rows) -> tuple[np.ndarray, Lines | None]:
+        """Put a protein of joined cohorts on the scale that its training rows teach, and give each test row's line."""
+        if self._scales is None:
+            return y, None
+        cohort = self._scales.cohort
+        column = y[:, None]
+        moments: list[Moments] = [robust_moments(column[cohort == number]) for number in range(cohort.max() + 1)]
+        lines = relearned(column[rows.train], cohort[rows.train], moments, own_units=True)
+        tested = cohort[rows.test]
+        of_test_rows = Lines(gain=lines.gain[tested, 0], offset=lines.offset[tested, 0])
+        return lines.applied(column, cohort)[:, 0], of_test_rows
+
+    def _with_permutations(self, y: np.ndarray, measured: np.ndarray) -> np.ndarray:
+        """Stack `y` and its permutations. Each is one shuffle for all splits, so splits overlap as the real ones do."""
+        first, *others = (order[measured[order]] for order in self._orders)
         versions = np.tile(y, (len(self._orders), 1))
-        source = self._orders[0][measured[self._orders[0]]]
-        for version, order in zip(versions[1:], self._orders[1:], strict=True):
-            version[order[measured[order]]] = y[source]
+        for version, order in zip(versions[1:], others, strict=True):
+            version[order] = y[first]
         return versions
 
 
+def _centre(y: np.ndarray) -> float:
+    measured = y[~np.isnan(y)]
+    return np.median(measured) if len(measured) else 0.0
+
+
 def _places(rows: np.ndarray, n_samples: int) -> np.ndarray:
+    """Return, for each of a cohort's samples, its position among `rows`."""
     places = np.zeros(n_samples, dtype=np.int64)
     places[rows] = np.arange(len(rows))
     return places
 
 
 def _sample_order(keys: np.ndarray, groups: np.ndarray | None, seed: int, number: int) -> np.ndarray:
-    """Samples at random, each group's together, so that a shuffle keeps the likeness of values within a group."""
+    """Order samples at random, each group's together, so that a shuffle keeps the likeness of values in a group."""
     order = shuffled(keys, seed, "permutation", number)
     if groups is None:
         return order
@@ -315,9 +443,12 @@ def _sample_order(keys: np.ndarray, groups: np.ndarray | None, seed: int, number
 def batches_of(
     n_proteins: int, fit: FitSettings, n_permutations: int = 0, n_splits: int = 1, n_workers: int = 1
 ) -> list[slice]:
-    most = max(min(fit.chosen_method.batch_size, _MOST_TALLIED // n_splits) // (1 + n_permutations), 1)
-    n_batches = -(-n_proteins // most)
-    n_batches += n_batches > 1 and n_batches % 2  # workers mostly come in even numbers
+    """Divide the proteins into batches of like size, as few as memory allows and as many as the workers can use."""
+    most_fits = min(fit.chosen_method.batch_size, _MOST_TALLIED // n_splits)
+    most_proteins = max(most_fits // (1 + n_permutations), 1)
+    n_batches = math.ceil(n_proteins / most_proteins)
+    if n_batches > 1:
+        n_batches += n_batches % 2  # workers mostly come in even numbers
     n_batches = max(n_batches, min(n_workers, n_proteins // _WORTH_A_WORKER))
-    size = -(-n_proteins // n_batches)
+    size = math.ceil(n_proteins / n_batches)
     return [slice(start, start + size) for start in range(0, n_proteins, size)]

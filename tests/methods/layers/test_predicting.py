@@ -111,6 +111,62 @@ def test_a_split_scores_the_model_that_would_be_saved(layered):
     assert_allclose(held_out.pivot(index="sample", columns="protein", values="predicted"), saved, atol=0.15)
 
 
+@pytest.fixture(scope="module")
+def batched(layered):
+    """Each protein also has a large effect of its batch, and a smaller one of age."""
+    data = layered.copy()
+    is_second = np.arange(data.n_obs) % 2
+    data.obs["batch"] = np.where(is_second, "second", "first")
+    data.obs["age"] = np.random.default_rng(1).normal(size=data.n_obs)
+    data["prot"].X += (6 * is_second + data.obs["age"].to_numpy())[:, None]
+    return data
+
+
+@pytest.mark.parametrize("with_reference", [False, True])
+def test_a_sample_is_predicted_from_the_kinds_of_input_that_it_has(batched, layered, with_reference, tmp_path):
+    train, new = batched[:100].copy(), batched[100:140].copy()
+    shared = {"reference": model_of(layered[140:].copy())} if with_reference else {}
+    covariates = {"covariates": ["batch", "age"]}
+    model_of(train, **shared, **covariates, **LAYERS).save(tmp_path / "model.npz")
+    model = fscre.load_model(tmp_path / "model.npz")
+    expected = [
+        model.predict(new)[:10],
+        model_of(train, **shared, **covariates).predict(new)[10:20],
+        model_of(train, **shared, **LAYERS).predict(new)[20:30],
+        model_of(train, **shared).predict(new)[30:],
+    ]
+    new["cna"].X[10:15] = new["mut"].X[15:20] = new["cna"].X[30:] = np.nan
+    new.obs["age"] = new.obs["age"].where(np.arange(40) < 25)
+    new.obs["batch"] = np.where(np.arange(40) // 5 == 4, "unseen", new.obs["batch"])
+    assert_allclose(model.predict(new), pd.concat(expected), atol=1e-5)
+
+
+def test_without_a_layer_the_saved_model_is_as_good_and_as_sure_as_one_without_layers(batched):
+    def studied(**options):
+        options |= QUICK | {"covariates": ["batch", "age"]}
+        return get.model(tl.fit(tl.stability(batched[:140].copy(), n_splits=4, baselines=None, **options), **options))
+
+    new = batched[140:].copy()
+    new["cna"].X[:] = np.nan
+    found, expected = (tl.predict(new, model, interval=0.8, copy=True) for model in (studied(**LAYERS), studied()))
+    observed = new["prot"].to_df()
+    assert (1 - (found.obsm["fscre"] - observed).var() / observed.var() > 0.8).all()
+    widths = [(data.obsm["fscre_upper"] - data.obsm["fscre_lower"]).mean() for data in (found, expected)]
+    assert_allclose(*widths, rtol=0.1)
+
+
+def test_a_model_of_format_3_says_that_it_drops_more_than_a_sample_lacks(batched):
+    fitted = tl.fit(batched[:140].copy(), covariates="batch", **QUICK | LAYERS)
+    results = fitted.uns["fscre"]
+    results["fit"] = {name: part for name, part in results["fit"].items() if not name.startswith("no_")}
+    results["format_version"] = 3
+    new = batched[140:].copy()
+    new["cna"].X[:] = np.nan
+    with pytest.warns(FscreWarning, match="ignores the covariates of a sample that lacks a layer"):
+        predicted = get.model(fitted).predict(new)
+    assert_allclose(predicted, model_of(batched[:140].copy()).predict(new), atol=1e-5)
+
+
 @pytest.mark.parametrize("method", ["paper", "adaptive"])
 def test_other_methods_refuse(layered, method):
     with pytest.raises(InputError, match="predicts from RNA alone"):

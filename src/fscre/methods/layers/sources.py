@@ -7,7 +7,7 @@ adds to a prediction is a weighted sum of them.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,8 @@ from fscre.numeric.scales import reciprocal
 
 UNIT = 32  # standardised values are whole multiples of 1/32, so their products are exact in any order of summing
 _LIMIT = 127  # units, which is about 4 sd and fits a byte
-_FEWEST_VALUES = 3
+_FEWEST_VALUES = 3  # that a feature needs to have a scale
+_ROUNDING = 1e-6  # of a feature's mean; a smaller sd is that of a constant
 
 
 class Weighted(NamedTuple):
@@ -26,6 +27,7 @@ class Weighted(NamedTuple):
     weights: np.ndarray
 
     def of(self, features: np.ndarray) -> np.ndarray:
+        """Return the weighted sum for each row of samples × features."""
         return features[:, self.columns] @ self.weights
 
     def times(self, factor: float) -> Weighted:
@@ -33,58 +35,78 @@ class Weighted(NamedTuple):
 
     @classmethod
     def summed(cls, parts: Sequence[Weighted]) -> Weighted:
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+        columns = np.concatenate([part.columns for part in parts])
+        weights = np.concatenate([part.weights for part in parts])
+        return cls(columns, weights)
 
 
 @dataclass(frozen=True)
 class Source:
+    """The scale of a layer or of a reference's genes, and the samples that its kernel compares new ones with."""
+
     mean: np.ndarray
     gain: np.ndarray  # 0 for a feature that is not used
-    anchors: np.ndarray  # the stored samples × features, as `units` gives them
+    samples: np.ndarray  # samples × features, as `units` gives them; none if it has no kernel
 
     @classmethod
     def learned(cls, values: np.ndarray, *, is_binary: bool = False) -> Source:
-        """The scale of these samples. Values of 0 and 1 are only centred, lest a rare one become an outlier."""
-        known = ~np.isnan(values)
-        counts = known.sum(axis=0)
+        """Learn the scale of these samples. Values of 0 and 1 are only centred, lest a rare one become an outlier."""
+        counts = (~np.isnan(values)).sum(axis=0)
         mean = np.nansum(values, axis=0, dtype=np.float64) / counts.clip(1)
-        sd = np.sqrt(np.nansum(np.square(values - mean), axis=0) / counts.clip(1))
-        varies = (counts >= _FEWEST_VALUES) & (sd > 1e-6 * np.abs(mean))
-        gain = varies * (1.0 if is_binary else reciprocal(sd))
-        return cls(mean.astype(np.float32), gain.astype(np.float32), np.zeros((0, len(mean)), dtype=np.int8))
+        variance = np.nansum(np.square(values - mean), axis=0) / counts.clip(1)
+        sd = np.sqrt(variance)
+        varies = (counts >= _FEWEST_VALUES) & (sd > _ROUNDING * np.abs(mean))
+        gain = np.where(varies, 1.0 if is_binary else reciprocal(sd), 0)
+        no_samples = np.zeros((0, len(mean)), dtype=np.int8)
+        return cls(mean.astype(np.float32), gain.astype(np.float32), no_samples)
 
-    def anchored(self, anchors: np.ndarray) -> Source:
-        return replace(self, anchors=anchors)
+    def with_kernel(self, samples: np.ndarray) -> Source:
+        return replace(self, samples=samples)
 
     @property
     def n_features(self) -> int:
-        return len(self.mean) + len(self.anchors)
+        return len(self.mean) + len(self.samples)
 
     def units(self, values: np.ndarray) -> np.ndarray:
-        """A missing value counts as the mean."""
+        """Standardise samples × features to whole multiples of 1/`UNIT`. A missing value counts as the mean."""
         z = np.nan_to_num((values.astype(np.float32) - self.mean) * self.gain)
         return np.rint(z * UNIT).clip(-_LIMIT, _LIMIT).astype(np.int8)
 
     def features(self, values: np.ndarray) -> np.ndarray:
+        """Return each sample's standardised values, and then its kernel with each stored sample."""
         units = self.units(values)
-        if not len(self.anchors):
-            return units / np.float32(UNIT)
-        return np.hstack([units / np.float32(UNIT), kernel_of(units, self.anchors)], dtype=np.float32)
+        z = units / np.float32(UNIT)
+        if not len(self.samples):
+            return z
+        return np.hstack([z, kernel_of(units, self.samples)], dtype=np.float32)
 
 
-def kernel_of(units: np.ndarray, anchors: np.ndarray) -> np.ndarray:
-    return units.astype(np.float64) @ anchors.T.astype(np.float64) / (UNIT**2 * max(units.shape[1], 1))
+def kernel_of(units: np.ndarray, other_units: np.ndarray) -> np.ndarray:
+    """Return the mean product of standardised values, for each pair of a sample and another."""
+    products = units.astype(np.float64) @ other_units.T.astype(np.float64)
+    return products / (UNIT**2 * max(units.shape[1], 1))
 
 
 def features_of(sources: Sequence[Source], values: Sequence[np.ndarray]) -> np.ndarray:
-    """Side by side, in the order of the sources."""
-    return np.hstack([source.features(it) for source, it in zip(sources, values, strict=True)])
+    """Put the features of all sources side by side."""
+    return np.hstack([source.features(read) for source, read in zip(sources, values, strict=True)])
+
+
+# Each field of a `Source`, and the name that it is stored under.
+_STORED_NAMES = {"mean": "mean", "gain": "gain", "samples": "anchors"}
 
 
 def to_arrays(sources: Sequence[Source]) -> dict[str, np.ndarray]:
-    return {f"{it.name}_{at}": getattr(source, it.name) for at, source in enumerate(sources) for it in fields(Source)}
+    arrays = {}
+    for number, source in enumerate(sources):
+        for name, stored in _STORED_NAMES.items():
+            arrays[f"{stored}_{number}"] = getattr(source, name)
+    return arrays
 
 
 def from_arrays(arrays: dict[str, Any]) -> list[Source]:
-    names = [it.name for it in fields(Source)]
-    return [Source(*(np.asarray(arrays[f"{it}_{at}"]) for it in names)) for at in range(len(arrays) // len(names))]
+    sources = []
+    for number in range(len(arrays) // len(_STORED_NAMES)):
+        parts = {name: np.asarray(arrays[f"{stored}_{number}"]) for name, stored in _STORED_NAMES.items()}
+        sources.append(Source(**parts))
+    return sources

@@ -36,7 +36,7 @@ def validate(
     # Where each of the model's proteins is among the cohort's, or -1.
     places = match_proteins(pd.Index(model.proteins), cohort.protein_var)
     prediction = model._predict(data, settings, slots.rna_mod, slots.layer)
-    warn_of_known_samples(model._rest, prediction.rna)
+    warn_of_known_samples(model._tables, prediction.rna)
 
     own = own_transcripts(cohort, places[places >= 0], own_transcript)
     if model._leads is None:
