@@ -138,7 +138,7 @@ def spectral_depth_advice(counts: np.ndarray) -> str | None:
         f"The protein counts are of unequal depth: the samples' totals run from {totals.min():,.0f} to "
         f"{totals.max():,.0f}, and all proteins follow them. To scale them to one total, as is usual for spectral "
         "counts, pass --normalize-protein total (protein='total' in fscre.pp.normalize). To only take logs, pass "
-        "--normalize-protein log1p."
+        "--normalize-protein log1p (protein='log1p' in fscre.pp.normalize)."
     )
 
 

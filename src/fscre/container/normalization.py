@@ -44,6 +44,8 @@ from fscre.ids.sample_names import are_cell_barcodes
 
 # The log ratios of one antibody are all zero, and those of two mirror each other.
 _FEWEST_FOR_CLR = 3
+# A bulk library has hundreds of reads for each gene, and a cell a few at most.
+_LEAST_MEAN_COUNT_OF_BULK = 30
 _CLR_WARNING = (
     "CLR within each cell makes findings out of noise: RNA predicts a cell's mean over its antibodies, and so every "
     "antibody that the mean is taken from, even one that is pure noise. Prefer --normalize-protein log1p "
@@ -194,10 +196,14 @@ def _report(transform: Transform, role: str, asked: str, record: InputRecord) ->
 
 
 def _are_cells(protein: Modality, rna: Modality | None) -> bool:
-    """Say whether the samples are single cells: named by barcodes, very many, or with RNA that is mostly zeros."""
+    """Say whether the samples are single cells: named by barcodes, very many, or with shallow RNA."""
     if are_cell_barcodes(protein.samples) or len(protein.samples) > MOST_POOLED_SAMPLES:
         return True
-    return rna is not None and bool((some_dense_rows(rna.values(), about=50) == 0).mean() > 0.5)
+    if rna is None:
+        return False
+    seen = some_dense_rows(rna.values(), about=50)
+    are_small_counts = scale_of(seen, "rna") == COUNTS and np.nanmean(seen) < _LEAST_MEAN_COUNT_OF_BULK
+    return are_small_counts or bool((seen == 0).mean() > 0.5)
 
 
 def _are_pooled(counts: np.ndarray, protein: Modality, rna: Modality) -> bool:
