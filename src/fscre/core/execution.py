@@ -76,15 +76,15 @@ class Execution:
         work: Callable[[Item], Arrays],
         tasks: Iterable[Item],
         n_tasks: int,
-        warm_up: Callable[[], None] | str,
         *,
         in_threads: bool,
+        warm_up: Callable[[], None],
     ) -> Iterator[Arrays]:
         """Yield `work(task)` for each task in order, as `map` does, but skip the tasks that have a checkpoint.
 
         `warm_up` is called before worker processes start, to do once what each of them would otherwise repeat.
         """
-        if self.n_workers > 1 and not in_threads and callable(warm_up):
+        if self.n_workers > 1 and not in_threads:
             warm_up()
         if self.checkpoints is None:
             yield from self.map(work, tasks, n_tasks, in_threads=in_threads)
