@@ -20,8 +20,8 @@ from hypothesis import strategies as st
 import fscre
 from fscre import FscreWarning, InputError
 from fscre.core.notes import input_record
+from fscre.io import files
 from fscre.io.reading import read_rna
-from fscre.io.table import limits
 
 pytestmark = pytest.mark.filterwarnings("ignore::fscre.FscreWarning")
 
@@ -284,7 +284,7 @@ def test_parquet_and_dataframe(tmp_path, names_in_index):
 
 @pytest.mark.parametrize("limit", ["MAX_TABLE_BYTES", "MAX_TABLE_FIELDS", "MAX_TABLE_ROWS"])
 def test_size_is_refused_before_any_field_is_kept(write, monkeypatch, limit):
-    monkeypatch.setattr(limits, limit, 100)
+    monkeypatch.setattr(files, limit, 100)
     monkeypatch.setattr("fscre.io.table.opening.grid_of", lambda *_: pytest.fail("fields were kept"))
     with pytest.raises(InputError, match="too large: the limit for a table is 100 "):
         read_rna(write(gzip.compress(CLEAN.encode() * 100)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,38 +22,61 @@ from fscre.io import files
 
 @dataclass(frozen=True)
 class Container:
-    """An AnnData or MuData. One that the caller holds is `borrowed`, and must not share memory with the result."""
+    """An AnnData or a MuData, as an input."""
 
     label: str
     data: anndata.AnnData | mudata.MuData
-    borrowed: bool = False
-    scale: str | None = None  # these two, where the format says
+    borrowed: bool = False  # the caller holds it too, so it must not share memory with the result
+    # These two are what a format states.
+    scale: str | None = None
     ids: str | None = None
 
 
 def read_container(path: Path, kind: str, label: str) -> anndata.AnnData | mudata.MuData:
-    with files.failures_named(label), quiet_libraries(), ExitStack() as stack:
+    """Read a zarr store, an .h5ad or an .h5mu, whatever its extension."""
+    with files.failures_named(label), quiet_libraries():
         if kind == files.FOLDER:
-            return mudata.read_zarr(path) if (path / "mod").is_dir() else anndata.read_zarr(path)
-        path = stack.enter_context(unlocked(path, label))
-        with h5py.File(path, "r") as file:
-            keys = set(file)
-        if "mod" not in keys and not {"obs", "var"} <= keys:
-            raise InputError(f"{label} is an HDF5 file but not .h5ad, .h5mu or 10x: it holds {some(sorted(keys))}.")
-        return mudata.read_h5mu(path) if "mod" in keys else anndata.read_h5ad(path)
+            return _read_zarr(path)
+        with unlocked(path, label) as readable:
+            return _read_hdf5(readable, label)
+
+
+def _read_zarr(folder: Path) -> anndata.AnnData | mudata.MuData:
+    if (folder / "mod").is_dir():
+        return mudata.read_zarr(folder)
+    return anndata.read_zarr(folder)
+
+
+def _read_hdf5(path: Path, label: str) -> anndata.AnnData | mudata.MuData:
+    with h5py.File(path, "r") as file:
+        keys = set(file)
+    if "mod" in keys:
+        return mudata.read_h5mu(path)
+    if {"obs", "var"} <= keys:
+        return anndata.read_h5ad(path)
+    raise InputError(f"{label} is an HDF5 file but not .h5ad, .h5mu or 10x: it holds {some(sorted(keys))}.")
 
 
 @contextmanager
 def unlocked(path: Path, label: str) -> Iterator[Path]:
-    """The HDF5 file, or a passing copy if another program holds its lock: the libraries cannot be told to ignore it."""
+    """Give an HDF5 file's path, or a passing copy's if it is locked: the libraries cannot be told to ignore a lock."""
+    if not _is_locked(path):
+        yield path
+        return
+
+    warn(f"{label} is open in another program, so a copy was read. Changes that it has not saved are not in that.")
+    with tempfile.TemporaryDirectory() as scratch:
+        copy = Path(scratch, path.name)
+        shutil.copyfile(path, copy)
+        yield copy
+
+
+def _is_locked(path: Path) -> bool:
     try:
         h5py.File(path, "r").close()
     except OSError as error:
-        if "lock" not in str(error).replace("block", ""):
-            raise
-    else:
-        yield path
-        return
-    warn(f"{label} is open in another program, so a copy was read. Changes that it has not saved are not in that.")
-    with tempfile.TemporaryDirectory() as scratch:
-        yield Path(shutil.copyfile(path, Path(scratch, path.name)))
+        mentions_lock = "lock" in str(error).replace("block", "")  # a damaged file's message names its "superblock"
+        if mentions_lock:
+            return True
+        raise
+    return False

@@ -1,4 +1,4 @@
-"""Input files as bytes: what kind they are, their compression and their checksum."""
+"""Input files as bytes: their kind, their compression, their checksum, and how large they may be."""
 
 from __future__ import annotations
 
@@ -18,12 +18,28 @@ import h5py
 from fscre.core.errors import InputError
 from fscre.core.notes import some
 
-TEXT, XLSX, PARQUET, HDF5, FOLDER, TAR, ZIP = "text", "xlsx", "parquet", "hdf5", "folder", "tar", "zip"
+# The kinds of input.
+TEXT = "text"
+XLSX = "xlsx"
+PARQUET = "parquet"
 FRAME = "DataFrame"
+HDF5 = "hdf5"
+FOLDER = "folder"
+TAR = "tar"
+ZIP = "zip"
 TABLE_KINDS = (TEXT, XLSX, PARQUET, FRAME)
 
+# These limits stand well above real use: 1,000 samples × 60,000 genes is a fifth of them.
+MAX_TABLE_BYTES = 4 * 2**30  # once decompressed
+MAX_TABLE_FIELDS = 300_000_000
+MAX_TABLE_ROWS = 5_000_000
+MAX_LINE_BYTES = 64 * 2**20
+MAX_LINE_FIELDS = 2_000_000
+
+# Each of these is known by the bytes that it starts with.
+_ZIP_MARK = b"PK\x03\x04"
+_PARQUET_MARK = b"PAR1"
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
-_ZIP = b"PK\x03\x04"
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as .xlsx or CSV",
     b"%%MatrixMarket": "a Matrix Market file. Give the folder that holds it with its barcodes and features",
@@ -35,15 +51,21 @@ _NOT_READ = {
     b"<html": "a web page, perhaps of a download that failed",
     b"\x89HDF": "an HDF5 file that is compressed or truncated. Decompress it, or download it again",
     b"MuData (": "an .h5mu file that is compressed or truncated. Decompress it, or download it again",
-    b"PAR1": "a Parquet file that is compressed or truncated. Decompress it, or download it again",
+    _PARQUET_MARK: "a Parquet file that is compressed or truncated. Decompress it, or download it again",
 }
+# RDX and PAR1 also name genes, with which a text file may start.
+_MARKS_LIKE_GENES = (b"RDX", _PARQUET_MARK)
+_TAR_BLOCK_BYTES = 512
+_TAR_MARK_PLACE = slice(257, 262)
 
 
 def existing_path(source: Any) -> Path:
+    """Return `source` as the path of a file or a folder, or say why it is none."""
     if not isinstance(source, (str, os.PathLike)):
         raise InputError(f"Expected a path, a DataFrame, an AnnData or a MuData, not {type(source).__name__}.")
     if "://" in str(source):
         raise InputError(f"{source} is an address. Download it first, or list it in a manifest (--manifest).")
+
     path = Path(source).expanduser()
     with failures_named(str(path)):
         if not path.exists():
@@ -54,53 +76,84 @@ def existing_path(source: Any) -> Path:
 
 
 def kind_of(path: Path) -> str:
-    """Judged by content, since portals and browsers often get the extension wrong."""
+    """Tell a file's kind by its content, since portals and browsers often get the extension wrong."""
     if path.is_dir():
         return FOLDER
+
     with failures_named(str(path)):
-        with path.open("rb") as file:
-            start = file.read(4)
-        if h5py.is_hdf5(path):  # in an .h5mu the signature is not at the start
-            return HDF5
-        if start == b"PAR1" and (path.suffix in (".parquet", ".pq") or _ends_with(path, b"PAR1")):
-            return PARQUET
-        if start == _ZIP:
-            with zipfile.ZipFile(path) as archive:
-                if "xl/workbook.xml" in archive.namelist():
-                    return XLSX
-                names = archive.namelist()
-                if len(names) > 1 and any(name.endswith((".mtx", ".mtx.gz")) for name in names):
-                    return ZIP
+        if kind := _binary_kind(path):
+            return kind
         with decompressed(path) as stream:
-            head = stream.read(512)
-    if head[257:262] == b"ustar":
+            head = stream.read(_TAR_BLOCK_BYTES)
+
+    if head[_TAR_MARK_PLACE] == b"ustar":
         return TAR
-    for mark, what in _NOT_READ.items():
-        if head.startswith(mark) and (b"\0" in head or mark not in (b"RDX", b"PAR1")):
-            raise InputError(f"{path} is {what}.")
+    is_binary = b"\0" in head
+    for mark, description in _NOT_READ.items():
+        if head.startswith(mark) and (is_binary or mark not in _MARKS_LIKE_GENES):
+            raise InputError(f"{path} is {description}.")
     return TEXT
+
+
+def _binary_kind(path: Path) -> str | None:
+    """Return the kind of a file that is read as it is, without being decompressed first."""
+    with path.open("rb") as file:
+        start = file.read(4)
+
+    if h5py.is_hdf5(path):  # in an .h5mu the signature is not at the start
+        return HDF5
+    if start == _PARQUET_MARK and (path.suffix in (".parquet", ".pq") or _ends_with(path, _PARQUET_MARK)):
+        return PARQUET
+    if start != _ZIP_MARK:
+        return None
+
+    with zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+    if "xl/workbook.xml" in names:
+        return XLSX
+    if len(names) > 1 and any(name.endswith((".mtx", ".mtx.gz")) for name in names):
+        return ZIP
+    return None
+
+
+def _ends_with(path: Path, mark: bytes) -> bool:
+    with path.open("rb") as file:
+        file.seek(-len(mark), os.SEEK_END)
+        return file.read() == mark
 
 
 @contextmanager
 def decompressed(path: Path) -> Iterator[IO[bytes]]:
+    """Open a file's content, whether it is uncompressed, gzip, bzip2, xz or the one member of a zip archive."""
     with ExitStack() as stack:
         file = stack.enter_context(path.open("rb"))
-        start = file.read(6)
+        start = file.read(max(map(len, _COMPRESSIONS)))
         file.seek(0)
-        if start.startswith(_ZIP):
+
+        if start.startswith(_ZIP_MARK):
             archive = stack.enter_context(zipfile.ZipFile(file))
-            names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
-            if len(names) != 1:
-                raise InputError(f"{path} is an archive of several files ({some(names)}). Unpack it and name one.")
-            yield stack.enter_context(archive.open(names[0]))
-        else:
-            opener = next((opener for mark, opener in _COMPRESSIONS.items() if start.startswith(mark)), None)
-            yield file if opener is None else stack.enter_context(opener(file))
+            yield stack.enter_context(archive.open(_only_member(archive, path)))
+            return
+        for mark, opener in _COMPRESSIONS.items():
+            if start.startswith(mark):
+                yield stack.enter_context(opener(file))
+                return
+        yield file
+
+
+def _only_member(archive: zipfile.ZipFile, path: Path) -> str:
+    names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
+    if len(names) != 1:
+        raise InputError(f"{path} is an archive of several files ({some(names)}). Unpack it and name one.")
+    return names[0]
 
 
 @contextmanager
 def failures_named(label: str) -> Iterator[None]:
-    """Readers of damaged files fail in every imaginable way; to the user each is the same fault in one file."""
+    """Turn any failure into an `InputError` that names the file.
+
+    Readers of damaged files fail in every imaginable way, but to the user each is the same fault in one file.
+    """
     try:
         yield
     except (InputError, Warning):
@@ -116,18 +169,33 @@ def failures_named(label: str) -> Iterator[None]:
         ) from error
 
 
+def check_table_size(
+    label: str, *, n_bytes: int = 0, n_fields: int = 0, n_rows: int = 0, line_bytes: int = 0, line_fields: int = 0
+) -> None:
+    """Refuse a table if any of the sizes given is beyond its limit."""
+    for size, limit, unit in (
+        (n_bytes, MAX_TABLE_BYTES, "bytes once decompressed"),
+        (n_fields, MAX_TABLE_FIELDS, "fields"),
+        (n_rows, MAX_TABLE_ROWS, "rows"),
+        (line_bytes, MAX_LINE_BYTES, "bytes in one line"),
+        (line_fields, MAX_LINE_FIELDS, "fields in one line"),
+    ):
+        if size > limit:
+            raise InputError(
+                f"{label} is too large: the limit for a table is {limit:,} {unit}. "
+                "Save large data as a sparse .h5ad or .h5mu, which has no limit."
+            )
+
+
 def checksum(path: Path) -> str:
-    """SHA-256 of a file; of a folder, that of its files' relative names and checksums."""
+    """Return the SHA-256 of a file, or for a folder that of its files' relative names and checksums."""
     if not path.is_dir():
         with failures_named(str(path)), path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
-    # Hidden files count, because zarr 2 keeps its metadata in them, except those that Finder leaves.
-    files = [file for file in path.rglob("*") if file.is_file() and not file.name.startswith(("._", ".DS_Store"))]
-    listing = sorted(f"{file.relative_to(path).as_posix()}\0{checksum(file)}\n" for file in files)
-    return hashlib.sha256(os.fsencode("".join(listing))).hexdigest()
 
-
-def _ends_with(path: Path, mark: bytes) -> bool:
-    with path.open("rb") as file:
-        file.seek(-len(mark), os.SEEK_END)
-        return file.read() == mark
+    listing = []
+    for member in path.rglob("*"):
+        # Hidden files count, because zarr 2 keeps its metadata in them, except those that Finder leaves.
+        if member.is_file() and not member.name.startswith(("._", ".DS_Store")):
+            listing.append(f"{member.relative_to(path).as_posix()}\0{checksum(member)}\n")
+    return hashlib.sha256(os.fsencode("".join(sorted(listing)))).hexdigest()

@@ -14,6 +14,7 @@ from fscre.container.libraries import quiet_libraries
 
 
 def write_h5mu(mdata: MuData, path: Path) -> None:
+    """Write a MuData. A full disk raises its `OSError`, where HDF5 alone would crash the process."""
     with path.open("w+b", buffering=0) as disk, quiet_libraries():
         file = _UnfailingFile(disk)
         try:
@@ -24,7 +25,7 @@ def write_h5mu(mdata: MuData, path: Path) -> None:
 
 
 class _UnfailingFile:
-    """Goes on in memory once the disk refuses, and keeps that failure for later.
+    """A file that goes on in memory once the disk refuses, and keeps that failure for later.
 
     HDF5 crashes the process if a write fails, or if it cannot read back what it wrote.
     """
@@ -41,10 +42,11 @@ class _UnfailingFile:
         return self._name
 
     def write(self, content: Any) -> int:
-        whole = rest = memoryview(content).cast("B")
-        while rest:
+        whole = memoryview(content).cast("B")
+        n_written = 0
+        while n_written < len(whole):
             try:
-                rest = rest[self._store.write(rest) :]
+                n_written += self._store.write(whole[n_written:])
             except OSError as error:
                 self._move_to_memory(error)
         return len(whole)
@@ -57,8 +59,11 @@ class _UnfailingFile:
         return size
 
     def _move_to_memory(self, failure: OSError) -> None:
-        memory, position = io.BytesIO(), self._store.tell()
+        position = self._store.tell()
+        memory = io.BytesIO()
         self._store.seek(0)
         shutil.copyfileobj(self._store, memory)
         memory.seek(position)
-        self._store, self.failure = memory, failure
+
+        self._store = memory
+        self.failure = failure

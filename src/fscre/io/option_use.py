@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 from fscre.core.input_options import ReadOptions, option
 from fscre.core.notes import InputRecord
-from fscre.io.table.grid import numbers_among
+from fscre.io.table.numbers import numbers_among
 
-# Why an option can be idle. The others are acted on, or refused, whatever the input.
+# What each option needs to have an effect. The others are acted on, or refused, whatever the input.
 _NEEDS = {
     "rna_format": "a file of RNA",
     "protein_format": "a file of proteins",
@@ -32,8 +33,23 @@ _NEEDS = {
 }
 
 
+class _WordOption(NamedTuple):
+    """An option that takes several words, each of which may be idle. One that is used is noted as "prefix word"."""
+
+    keyword: str
+    prefix: str
+    why_idle: str
+
+
+_WORD_OPTIONS = (
+    _WordOption("missing", "missing", "no value that it applies to is written so"),
+    _WordOption("rna_missing", "missing", "no value of a table of RNA is written so"),
+    _WordOption("annotations", "annotation", "no table has a row or column of that name"),
+)
+
+
 def options_for(role: str, options: ReadOptions, *, alone: bool) -> ReadOptions:
-    """With `measure` and `missing` as they apply to this role."""
+    """Return the options with `measure` and `missing` as they apply to this role, `alone` or beside the other."""
     if role != "rna":
         return options
     shared = options if alone else without_missing_zero(options)
@@ -42,20 +58,20 @@ def options_for(role: str, options: ReadOptions, *, alone: bool) -> ReadOptions:
 
 
 def without_missing_zero(options: ReadOptions) -> ReadOptions:
-    """A gene that is not expressed has a true 0, and so has a patient without an event."""
+    """Keep 0 as a value: a gene that is not expressed has a true 0, and so has a patient without an event."""
     numbers = numbers_among(options.missing)
-    return replace(options, missing=tuple(word for word in options.missing if numbers.get(word) != 0))
+    missing = tuple(word for word in options.missing if numbers.get(word) != 0)
+    return replace(options, missing=missing)
 
 
 def warn_of_idle_options(options: ReadOptions, used: set[str], record: InputRecord) -> None:
+    """Warn of each option that was given and that no reader has marked as `used`."""
     for keyword, needs in _NEEDS.items():
-        if getattr(options, keyword) != getattr(ReadOptions, keyword) and keyword not in used:
+        is_given = getattr(options, keyword) != getattr(ReadOptions, keyword)
+        if is_given and keyword not in used:
             record.warn(f"{option(keyword)} had no effect: it is for {needs}, and there is none.")
-    for keyword, mark, where in (
-        ("missing", "missing", "no value that it applies to is written so"),
-        ("rna_missing", "missing", "no value of a table of RNA is written so"),
-        ("annotations", "annotation", "no table has a row or column of that name"),
-    ):
+
+    for keyword, prefix, why_idle in _WORD_OPTIONS:
         for word in getattr(options, keyword) or ():
-            if f"{mark} {word}" not in used:
-                record.warn(f"{option(keyword, word)} had no effect: {where}.")
+            if f"{prefix} {word}" not in used:
+                record.warn(f"{option(keyword, word)} had no effect: {why_idle}.")

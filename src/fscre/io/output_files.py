@@ -24,6 +24,7 @@ def is_out_of_space(error: OSError) -> bool:
 
 @contextmanager
 def writing_to(path: Path) -> Iterator[None]:
+    """Turn a lack of space while `path` is written into an `OutOfSpaceError`."""
     try:
         yield
     except OSError as error:
@@ -37,13 +38,22 @@ def writing_to(path: Path) -> Iterator[None]:
 
 def protect_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     """Refuse outputs that are an input, lie in one (a zarr store is a folder) or hold one, by whatever name."""
-    sources = {source: Path(os.path.realpath(source.expanduser())) for source in inputs}
+    inputs = list(inputs)
     for output in outputs:
-        target = Path(os.path.realpath(output.expanduser()))
-        for source, real in sources.items():
-            is_same = target.exists() and real.exists() and target.samefile(real)  # where case does not count
-            if is_same or target.is_relative_to(real) or real.is_relative_to(target):
+        for source in inputs:
+            if _overlap(_real_path(output), _real_path(source)):
                 raise InputError(f"Writing {output} would change the input {source}. Choose another --output.")
+
+
+def _real_path(path: Path) -> Path:
+    return Path(os.path.realpath(path.expanduser()))
+
+
+def _overlap(first: Path, second: Path) -> bool:
+    if first.is_relative_to(second) or second.is_relative_to(first):
+        return True
+    # Two spellings may be one file, where the file system ignores case.
+    return first.exists() and second.exists() and first.samefile(second)
 
 
 def check_output_file(path: Path, *, overwrite: bool) -> None:

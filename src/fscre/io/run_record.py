@@ -18,7 +18,7 @@ RUN_FILE = "run.json"
 UNFINISHED = ".fscre-unfinished"  # the folder, inside a run's, that holds its work until it is done
 _FORMAT = "fscre run"
 _PACKAGES = ("anndata", "gseapy", "joblib", "mudata", "numba", "numpy", "pandas", "scikit-learn", "scipy")
-_FIELDS = {
+_FIELD_TYPES = {
     "format_version": int,
     "settings": dict,
     "inputs": dict,
@@ -27,11 +27,13 @@ _FIELDS = {
     "warnings": list,
     "file_warnings": list,
 }
+_LONGEST_SHOWN_VALUE = 40
 
 RunRecord = dict[str, Any]
 
 
 def new_record(settings: dict[str, Any], inputs: dict[str, Any], shard: str | None, proteins: list[str]) -> RunRecord:
+    """Start the record of a run, with the versions of what it runs on."""
     record = {
         "format": _FORMAT,
         "format_version": RUN.version,
@@ -59,30 +61,33 @@ def write_record(record: RunRecord, path: Path) -> None:
 
 
 def read_record(path: Path) -> RunRecord | None:
-    """The record at `path`, or `None` if there is none, or the file is not a whole record of fscre's."""
+    """Return the record at `path`, or `None` if there is none, or the file is not a whole record of fscre's."""
     try:
         record = json.loads(path.read_bytes())
     except (OSError, ValueError):
         return None
     if not isinstance(record, dict) or record.get("format") != _FORMAT:
         return None
+
     if isinstance(record.get("format_version"), int):
         record = RUN.upgraded(record, record["format_version"], str(path))
-    is_whole = "shard" in record and all(isinstance(record.get(name), kind) for name, kind in _FIELDS.items())
-    return record if is_whole else None
+    has_every_field = all(isinstance(record.get(name), kind) for name, kind in _FIELD_TYPES.items())
+    return record if has_every_field and "shard" in record else None
 
 
 def digest(content: Any) -> str:
-    """A checksum of plain data, whatever the order of its keys."""
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+    """Return a checksum of data that JSON can hold, whatever the order of its keys."""
+    text = json.dumps(content, sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def differences(one: RunRecord, other: RunRecord) -> list[str]:
-    """What keeps two runs from being parts of one study, each as "name: one's against other's"."""
+    """List what keeps two runs from being parts of one study, each as in "seed: 0 against 1"."""
     return list(_differences(_study_of(one), _study_of(other), ""))
 
 
 def _study_of(record: RunRecord) -> dict[str, Any]:
+    """Return the part of a record that all runs of one study have in common."""
     # Gene sets are known by their checksum, so that a renamed copy of the file will do.
     settings = {name: value for name, value in record["settings"].items() if name != "gene_sets"}
     return {"fscre version": record["versions"].get("fscre"), **settings, "inputs": record["inputs"]}
@@ -91,11 +96,14 @@ def _study_of(record: RunRecord) -> dict[str, Any]:
 def _differences(one: Any, other: Any, name: str) -> Iterator[str]:
     if isinstance(one, dict) and isinstance(other, dict):
         for key in one | other:
-            yield from _differences(one.get(key), other.get(key), f"{name}.{key}" if name else key)
+            inner_name = f"{name}.{key}" if name else key
+            yield from _differences(one.get(key), other.get(key), inner_name)
     elif one != other:
-        yield f"{name}: {_brief(one)} against {_brief(other)}"
+        yield f"{name}: {_shortened(one)} against {_shortened(other)}"
 
 
-def _brief(value: Any) -> str:
+def _shortened(value: Any) -> str:
     text = json.dumps(value)
-    return text if len(text) <= 40 else f"{text[:24]}...{text[-12:]}"
+    if len(text) <= _LONGEST_SHOWN_VALUE:
+        return text
+    return f"{text[:24]}...{text[-12:]}"

@@ -26,14 +26,19 @@ def write_table(table: pd.DataFrame, path: Path, *, separator: str = "\t") -> li
     # millions of repeated values anew.
     speller = _Speller(separator)
     with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-        file.write(separator.join(speller.text(str(name)) for name in table.columns) + "\n")
+        header = [speller.text(str(name)) for name in table.columns]
+        file.write(separator.join(header) + "\n")
+
         for start in range(0, len(table), _ROWS_AT_ONCE):
-            columns = [speller.column(column) for _, column in table.iloc[start : start + _ROWS_AT_ONCE].items()]
-            file.write("\n".join(map(separator.join, zip(*columns, strict=True))) + "\n")
+            part = table.iloc[start : start + _ROWS_AT_ONCE]
+            columns = [speller.column(column) for _, column in part.items()]
+            lines = map(separator.join, zip(*columns, strict=True))
+            file.write("\n".join(lines) + "\n")
     return list(speller.neutralised)
 
 
 def warn_of_formulas(names: list[str]) -> None:
+    """Say which names `write_table` has changed."""
     if names:
         warn(
             "So that no spreadsheet runs them as formulas, these names have an apostrophe before them in the "
@@ -42,24 +47,33 @@ def warn_of_formulas(names: list[str]) -> None:
 
 
 class _Speller:
+    """Spells values as fields, and remembers the names that it had to keep from being formulas."""
+
     def __init__(self, separator: str) -> None:
         self._needs_quotes = re.compile(f'[{re.escape(separator)}"\r\n]')
         self.neutralised: dict[str, None] = {}  # an ordered set
 
     def column(self, column: pd.Series) -> list[str]:
+        """Spell a column, each of its distinct values only once."""
         if pd.api.types.is_float_dtype(column):
             column = column + 0  # -0.0 equals 0.0, so whichever came first would spell both
         codes, values = pd.factorize(column)
+
         if not pd.api.types.is_numeric_dtype(column):
             fields = [self.text(str(value)) for value in values.tolist()]
         elif column.dtype == np.float32:
             fields = np.asarray(values).astype(str).tolist()
         else:
             fields = list(map(repr, values.tolist()))
-        return np.array([*fields, ""], dtype=object)[codes].tolist()  # a missing value has the code -1
+
+        fields.append("")  # a missing value has the code -1
+        return np.array(fields, dtype=object)[codes].tolist()
 
     def text(self, name: str) -> str:
         if _FORMULA.match(name) and not _NUMBER.fullmatch(name):
             self.neutralised[name] = None
             name = f"'{name}"
-        return '"' + name.replace('"', '""') + '"' if self._needs_quotes.search(name) else name
+        if self._needs_quotes.search(name):
+            escaped = name.replace('"', '""')
+            return f'"{escaped}"'
+        return name

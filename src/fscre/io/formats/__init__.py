@@ -1,8 +1,12 @@
-"""The file formats that are read. Each tool has a module here and one entry in `FORMATS`."""
+"""The file formats that are read.
+
+Each tool has a module here, with the functions `recognises` and `read`, and one entry in `FORMATS`.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from enum import IntEnum, auto
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -39,144 +43,202 @@ from fscre.io.formats import (
     spectronaut,
     tenx,
 )
-from fscre.io.table.headed import refuse_peptides
-from fscre.io.table.layout import Table, table_of
+from fscre.io.table.labelled import Table
+from fscre.io.table.layout import table_of
 from fscre.io.table.long import read_named_columns
 from fscre.io.table.opening import InputFile
-from fscre.io.table.peptides import sign_of_peptides
+from fscre.io.table.peptides import peptides_error, sign_of_peptides
 from fscre.io.table.sites import named_by_site, site_headings
 
-# How surely a format is recognised. A file that names its own format may well keep another tool's headings.
-_BY_MARK, _BY_HEADINGS, _BY_LIKENESS, _BY_KIND = range(4)
+
+class Evidence(IntEnum):
+    """What a format is recognised by, the surest first. A file with its own mark may keep another tool's headings."""
+
+    MARK = auto()
+    HEADINGS = auto()
+    LIKENESS = auto()
+    KIND_OF_FILE = auto()
 
 
 class Format(NamedTuple):
-    """`title` follows "is read as". `role` is what such a file holds, if that is only RNA or only proteins."""
+    """How one format is recognised and read."""
 
-    title: str | None
     recognises: Callable[[InputFile], bool]
     read: Callable[[InputFile], Table | Container]
-    role: str | None = None
-    evidence: int = _BY_HEADINGS
+    title: str | None = None  # follows "is read as"
+    role: str | None = None  # what such a file holds, if that is only RNA or only proteins
+    evidence: Evidence = Evidence.HEADINGS
     protein_table: str = "the table of proteins that the same tool writes"  # to give instead of one of peptides
+
+
+def _is_table(file: InputFile) -> bool:
+    return file.kind in files.TABLE_KINDS
+
+
+def _read_table(file: InputFile) -> Table:
+    return table_of(file, site_headings(file))
+
+
+def _is_container(file: InputFile) -> bool:
+    return not _is_table(file)
+
+
+def _read_container(file: InputFile) -> Container:
+    return Container(file.label, read_container(file.content, file.kind, file.label))
 
 
 # By the name that --rna-format and --protein-format take. The one with the surest evidence reads a file.
 FORMATS = {
-    "cite-seq-count": Format("CITE-seq-Count's output", cite_seq_count.recognises, cite_seq_count.read, "protein"),
-    "10x": Format(None, tenx.recognises, tenx.read, evidence=_BY_LIKENESS),
-    "anndata": Format(
-        None,
-        lambda file: file.kind not in files.TABLE_KINDS,
-        lambda file: Container(file.label, read_container(file.content, file.kind, file.label)),
-        evidence=_BY_KIND,
-    ),
-    "gct": Format("GCT", gct.recognises, gct.read, evidence=_BY_MARK),
-    "mztab": Format(None, mztab.recognises, mztab.read, evidence=_BY_MARK),
-    "somascan": Format("SomaScan's ADAT", somascan.recognises, somascan.read, "protein", _BY_MARK),
-    "geo": Format("a GEO series matrix", geo.recognises, geo.read, evidence=_BY_MARK),
-    "perseus": Format("a Perseus matrix", perseus.recognises, perseus.read, evidence=_BY_MARK),
+    "cite-seq-count": Format(cite_seq_count.recognises, cite_seq_count.read, "CITE-seq-Count's output", role="protein"),
+    "10x": Format(tenx.recognises, tenx.read, evidence=Evidence.LIKENESS),
+    "anndata": Format(_is_container, _read_container, evidence=Evidence.KIND_OF_FILE),
+    "gct": Format(gct.recognises, gct.read, "GCT", evidence=Evidence.MARK),
+    "mztab": Format(mztab.recognises, mztab.read, evidence=Evidence.MARK),
+    "somascan": Format(somascan.recognises, somascan.read, "SomaScan's ADAT", role="protein", evidence=Evidence.MARK),
+    "geo": Format(geo.recognises, geo.read, "a GEO series matrix", evidence=Evidence.MARK),
+    "perseus": Format(perseus.recognises, perseus.read, "a Perseus matrix", evidence=Evidence.MARK),
     "maxquant": Format(
-        "MaxQuant's output", maxquant.recognises, maxquant.read, "protein", protein_table="its proteinGroups.txt"
+        maxquant.recognises,
+        maxquant.read,
+        "MaxQuant's output",
+        role="protein",
+        protein_table="its proteinGroups.txt",
     ),
     "diann": Format(
-        "DIA-NN's output", diann.recognises, diann.read, "protein", protein_table="its pg_matrix.tsv or its main report"
+        diann.recognises,
+        diann.read,
+        "DIA-NN's output",
+        role="protein",
+        protein_table="its pg_matrix.tsv or its main report",
     ),
     "fragpipe": Format(
-        "FragPipe's output",
         fragpipe.recognises,
         fragpipe.read,
-        "protein",
+        "FragPipe's output",
+        role="protein",
         protein_table="its table of proteins or genes",
     ),
     "spectronaut": Format(
-        "a Spectronaut report",
         spectronaut.recognises,
         spectronaut.read,
-        "protein",
+        "a Spectronaut report",
+        role="protein",
         protein_table="one with PG.Quantity",
     ),
     "proteome-discoverer": Format(
-        "Proteome Discoverer's output", proteome_discoverer.recognises, proteome_discoverer.read, "protein"
+        proteome_discoverer.recognises,
+        proteome_discoverer.read,
+        "Proteome Discoverer's output",
+        role="protein",
     ),
-    "msstats": Format("the protein table of MSstats", msstats.recognises, msstats.read, "protein"),
-    "pdc": Format("a report of the Proteomic Data Commons", pdc.recognises, pdc.read, "protein"),
-    "olink": Format("Olink's output", olink.recognises, olink.read, "protein"),
-    "rhapsody": Format("BD Rhapsody's output", rhapsody.recognises, rhapsody.read),
-    "depmap": Format("a DepMap table", depmap.recognises, depmap.read),
-    "featurecounts": Format("the output of featureCounts", featurecounts.recognises, featurecounts.read, "rna"),
-    "salmon": Format("a merged table in salmon's layout", salmon.recognises, salmon.read, evidence=_BY_LIKENESS),
-    "table": Format(
-        None,
-        lambda file: file.kind in files.TABLE_KINDS,
-        lambda file: table_of(file, site_headings(file)),
-        evidence=_BY_KIND,
-    ),
+    "msstats": Format(msstats.recognises, msstats.read, "the protein table of MSstats", role="protein"),
+    "pdc": Format(pdc.recognises, pdc.read, "a report of the Proteomic Data Commons", role="protein"),
+    "olink": Format(olink.recognises, olink.read, "Olink's output", role="protein"),
+    "rhapsody": Format(rhapsody.recognises, rhapsody.read, "BD Rhapsody's output"),
+    "depmap": Format(depmap.recognises, depmap.read, "a DepMap table"),
+    "featurecounts": Format(featurecounts.recognises, featurecounts.read, "the output of featureCounts", role="rna"),
+    "salmon": Format(salmon.recognises, salmon.read, "a merged table in salmon's layout", evidence=Evidence.LIKENESS),
+    "table": Format(_is_table, _read_table, evidence=Evidence.KIND_OF_FILE),
 }
-_LONG = Format(None, lambda file: True, read_named_columns)
+_NAMED_COLUMNS = Format(_is_table, read_named_columns)
 
 
 def open_input(
     source: Any, role: str, options: ReadOptions, record: InputRecord, used: set[str], layer_name: str | None = None
 ) -> Table | Container:
-    """`used` gains the keywords of the options that were acted on. A further layer has a `layer_name`."""
+    """Read one input, whatever its format.
+
+    `used` gains the keywords of the options that were acted on. A further layer has a `layer_name`.
+    """
     if isinstance(source, (AnnData, MuData)):
         return Container(f"The {type(source).__name__}", source, borrowed=True)
+
     if isinstance(source, (pd.DataFrame, pd.Series)):
-        content, kind, label = pd.DataFrame(source), files.FRAME, f"The {layer_name or ROLE_WORDS[role]} DataFrame"
+        label = f"The {layer_name or ROLE_WORDS[role]} DataFrame"
+        file = InputFile(pd.DataFrame(source), files.FRAME, label, role, options, record, used)
     else:
-        content = files.existing_path(source)
-        kind, label = files.kind_of(content), content.name or str(content)
-    file = InputFile(content, kind, label, role, options, record, used)
-    with files.failures_named(label), quiet_libraries():
-        if maf.recognises(file) and not getattr(options, f"{role}_columns"):
-            if layer_name is None:
-                raise InputError(
-                    f"{label} is a MAF of mutations, not {ROLE_WORDS[role]} values. Give it as a further table, with "
-                    f"{option('extra')}."
-                )
-            return maf.read(file)
-        entry = _format_of(file)
-        if entry.title is not None:
-            record.note(f"{label} is read as {entry.title}.")
-        if entry.role not in (None, role) and layer_name is None:
-            record.warn(f"{label} is {entry.title}, but was given as the {ROLE_WORDS[role]}. Are the inputs swapped?")
-        is_inferred = options.protein_format is None and entry not in (_LONG, FORMATS["mztab"])
-        if role == "protein" and is_inferred and (sign := sign_of_peptides(file)):
-            raise refuse_peptides(file, entry.protein_table, sign)
-        opened = entry.read(file)
-        if role == "protein" and isinstance(opened, Table):
-            opened = named_by_site(opened, file)
+        path = files.existing_path(source)
+        file = InputFile(path, files.kind_of(path), path.name or str(path), role, options, record, used)
+
+    is_layer = layer_name is not None
+    with files.failures_named(file.label), quiet_libraries():
+        if maf.recognises(file) and not _has_named_columns(file):
+            return _read_mutations(file, is_layer=is_layer)
+        opened = _read_measurements(file, is_layer=is_layer)
+
     if isinstance(opened, Table):
-        layer = "layer" if role == "rna" else "protein_layer"
-        if getattr(options, layer) is not None:
-            raise InputError(f"{label} is a table, which has no layers: drop {option(layer)}.")
-        used.add(f"{role}_orientation")
-        used.update(f"annotation {name}" for name in (*opened.rows.columns, *opened.columns.columns))
+        _account_for_table_options(opened, file)
     return opened
 
 
+def _read_mutations(file: InputFile, *, is_layer: bool) -> Table:
+    if not is_layer:
+        raise InputError(
+            f"{file.label} is a MAF of mutations, not {ROLE_WORDS[file.role]} values. Give it as a further table, with "
+            f"{option('extra')}."
+        )
+    return maf.read(file)
+
+
+def _read_measurements(file: InputFile, *, is_layer: bool) -> Table | Container:
+    format_ = _format_of(file)
+    if format_.title is not None:
+        file.record.note(f"{file.label} is read as {format_.title}.")
+    if format_.role not in (None, file.role) and not is_layer:
+        file.record.warn(
+            f"{file.label} is {format_.title}, but was given as the {ROLE_WORDS[file.role]}. Are the inputs swapped?"
+        )
+    if file.role != "protein":
+        return format_.read(file)
+
+    is_told = file.options.protein_format is not None or format_ is _NAMED_COLUMNS
+    has_own_refusal = format_ is FORMATS["mztab"]
+    if not is_told and not has_own_refusal and (sign := sign_of_peptides(file)):
+        raise peptides_error(file, format_.protein_table, sign)
+
+    opened = format_.read(file)
+    return named_by_site(opened, file) if isinstance(opened, Table) else opened
+
+
+def _account_for_table_options(table: Table, file: InputFile) -> None:
+    """Refuse the option that no table can follow, and mark as used those that this one does."""
+    keyword = "layer" if file.role == "rna" else "protein_layer"
+    if getattr(file.options, keyword) is not None:
+        raise InputError(f"{file.label} is a table, which has no layers: drop {option(keyword)}.")
+    file.used.add(f"{file.role}_orientation")
+    file.used.update(f"annotation {name}" for name in (*table.rows.columns, *table.columns.columns))
+
+
+def _has_named_columns(file: InputFile) -> bool:
+    return _is_table(file) and bool(getattr(file.options, f"{file.role}_columns"))
+
+
 def _format_of(file: InputFile) -> Format:
+    """Return the format that the user has named, or else the one that is recognised."""
     keyword = f"{file.role}_format"
-    if (name := getattr(file.options, keyword)) is None:
-        if file.kind in files.TABLE_KINDS and getattr(file.options, f"{file.role}_columns"):
-            return _LONG
-        return _recognised(file)
+    name = getattr(file.options, keyword)
+    if name is None:
+        return _NAMED_COLUMNS if _has_named_columns(file) else _recognised(file)
+
     file.used.add(keyword)
-    entry = next((entry for known, entry in FORMATS.items() if plain(known) == plain(name)), None)
-    if entry is None:
+    formats_by_key = {plain(known): format_ for known, format_ in FORMATS.items()}
+    format_ = formats_by_key.get(plain(name))
+    if format_ is None:
         raise InputError(f"{option(keyword)} must be one of {', '.join(FORMATS)}, not {name!r}.")
-    if entry is FORMATS["table"] and file.kind in files.TABLE_KINDS and getattr(file.options, f"{file.role}_columns"):
-        return _LONG
-    if entry.recognises(file):
-        return entry
-    return entry._replace(read=lambda file: _read_as_told(file, entry, name, keyword))
+    if format_ is FORMATS["table"] and _has_named_columns(file):
+        return _NAMED_COLUMNS
+    if format_.recognises(file):
+        return format_
+    return format_._replace(read=lambda file: _read_unrecognised(file, format_, name, keyword))
 
 
 def _recognised(file: InputFile) -> Format:
-    for evidence in (_BY_MARK, _BY_HEADINGS, _BY_LIKENESS, _BY_KIND):
-        if fitting := [name for name, it in FORMATS.items() if it.evidence == evidence and it.recognises(file)]:
+    for evidence in Evidence:
+        candidates = [name for name, format_ in FORMATS.items() if format_.evidence is evidence]
+        fitting = [name for name in candidates if FORMATS[name].recognises(file)]
+        if fitting:
             break
+
     if len(fitting) > 1:
         raise InputError(
             f"{file.label} has the marks of several formats ({some(fitting)}), which would read it differently. "
@@ -185,10 +247,13 @@ def _recognised(file: InputFile) -> Format:
     return FORMATS[fitting[0]]
 
 
-def _read_as_told(file: InputFile, entry: Format, name: str, keyword: str) -> Table | Container:
-    """A reader may count on what its format was recognised by, so here any failure means that this is lacking."""
+def _read_unrecognised(file: InputFile, format_: Format, name: str, keyword: str) -> Table | Container:
+    """Read a file in a format that it does not seem to have.
+
+    A reader may count on what its format is recognised by, so here any failure means that this is lacking.
+    """
     try:
-        return entry.read(file)
+        return format_.read(file)
     except (InputError, LookupError, TypeError, AttributeError, OSError) as error:
         seen = f" Its headings are {some(file.likely_header, 8)}." if file.likely_header else ""
         raise InputError(

@@ -4,21 +4,24 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from fscre.io.table.headed import Headed, with_bare_samples
-from fscre.io.table.layout import Table
+from fscre.io.table.headed import Headed
+from fscre.io.table.labelled import RAW_COUNTS, Table
 from fscre.io.table.opening import InputFile
-from fscre.io.table.scale_rules import RAW_COUNTS
+from fscre.io.table.tool_steps import with_bare_samples
 
-_PLACE = ("Chr", "Start", "End", "Strand", "Length")
+_EXON_LISTS = ("Chr", "Start", "End", "Strand")  # an entry for each exon, which is too long to keep
+_HEADINGS = ("Geneid", *_EXON_LISTS, "Length")
 
 
 def recognises(file: InputFile) -> bool:
-    return len(file.headings("Geneid", *_PLACE)) == 1 + len(_PLACE)
+    return file.has_all(*_HEADINGS)
 
 
 def read(file: InputFile) -> Table:
     headed = Headed.of(file, "Geneid")
-    names, exons = headed.positions("Geneid")[0], headed.positions(*_PLACE[:-1])
-    samples = headed.numeric(besides=[names, *headed.positions(*_PLACE)])
-    about = [at for at in range(len(headed.headings)) if at not in exons]
-    return replace(with_bare_samples(headed.table(names, samples, about), file), scale=RAW_COUNTS)
+    samples = headed.numeric(besides=headed.positions(*_HEADINGS))
+    exon_lists = headed.positions(*_EXON_LISTS)
+    about = [position for position in range(len(headed.headings)) if position not in exon_lists]
+
+    table = headed.table(headed.position("Geneid"), samples, about)
+    return replace(with_bare_samples(table, file), scale=RAW_COUNTS)

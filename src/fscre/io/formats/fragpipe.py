@@ -5,20 +5,23 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 
-from fscre.io.table.headed import Headed, refuse_peptides, with_symbols
-from fscre.io.table.layout import Table
+from fscre.io.table.headed import Headed
+from fscre.io.table.labelled import INTENSITIES, PERHAPS_INTENSITIES, RAW_COUNTS, Table
 from fscre.io.table.measures import Measures, split_headings
 from fscre.io.table.opening import InputFile
-from fscre.io.table.scale_rules import INTENSITIES, PERHAPS_INTENSITIES, RAW_COUNTS
+from fscre.io.table.peptides import peptides_error
+from fscre.io.table.tool_steps import with_symbols
 
 _NAMES = ("Protein", "Protein ID")
 _ABOUT = (*_NAMES, "Entry Name", "Gene", "Gene Names", "Organism", "Description", "Protein Probability")
 # The best first. Older versions say Razor where newer ones say nothing.
-_MEASURES = tuple(
-    f"{before}{peptides}{quantity}"
-    for before, quantity in (("MaxLFQ ", "Intensity"), ("", "Intensity"), ("", "Spectral Count"))
-    for peptides in ("", "Razor ", "Unique ", "Total ")
+_MEASURES = (
+    *("MaxLFQ Intensity", "MaxLFQ Razor Intensity", "MaxLFQ Unique Intensity", "MaxLFQ Total Intensity"),
+    *("Intensity", "Razor Intensity", "Unique Intensity", "Total Intensity"),
+    *("Spectral Count", "Razor Spectral Count", "Unique Spectral Count", "Total Spectral Count"),
 )
+_TOTAL_OVER_SAMPLES = re.compile(r"(Combined|Summarized)\b")
+_REFERENCE_CHANNEL = re.compile("RefD?Int_")
 
 
 def recognises(file: InputFile) -> bool:
@@ -28,19 +31,11 @@ def recognises(file: InputFile) -> bool:
 
 def read(file: InputFile) -> Table:
     if _is_tmt(file):
-        headed = Headed.of(file, "ReferenceIntensity")
-        last = headed.positions("ReferenceIntensity")[0]
-        samples = {at: name for at, name in headed.numeric().items() if at > last and not re.match("RefD?Int_", name)}
-        table = headed.table([*headed.positions("Index"), 0][0], samples, range(last + 1))
-        # Whether abundances are logged is a setting of TMT-Integrator, which its tables do not record.
-        table = replace(table, scale=PERHAPS_INTENSITIES)
+        table = _read_tmt(file)
     elif file.heading("Peptide Sequence"):
-        raise refuse_peptides(file, "FragPipe's combined_protein.tsv")
+        raise peptides_error(file, "FragPipe's combined_protein.tsv")
     else:
-        headed = Headed.of(file, *_NAMES)
-        measure, samples = headed.measure(_measures(headed.headings))
-        table = headed.table(headed.positions("Index", *_NAMES)[0], samples, headed.positions(*_ABOUT))
-        table = replace(table, scale=RAW_COUNTS if measure.endswith("Count") else INTENSITIES)
+        table = _read_label_free(file)
     return with_symbols(table, file, "Gene", "Gene Names")
 
 
@@ -48,6 +43,23 @@ def _is_tmt(file: InputFile) -> bool:
     return bool(file.heading("ReferenceIntensity") and file.heading("NumberPSM", "MaxPepProb"))
 
 
+def _read_tmt(file: InputFile) -> Table:
+    headed = Headed.of(file, "ReferenceIntensity")
+    about = range(headed.position("ReferenceIntensity") + 1)
+    channels = headed.numeric(besides=about)
+    samples = {position: name for position, name in channels.items() if not _REFERENCE_CHANNEL.match(name)}
+
+    table = headed.table(headed.position("Index", default=0), samples, about)
+    # Whether abundances are logged is a setting of TMT-Integrator, which its tables do not record.
+    return replace(table, scale=PERHAPS_INTENSITIES)
+
+
+def _read_label_free(file: InputFile) -> Table:
+    headed = Headed.of(file, *_NAMES)
+    measure, samples = headed.measure(_measures(headed.headings))
+    table = headed.table(headed.position("Index", *_NAMES), samples, about=headed.positions(*_ABOUT))
+    return replace(table, scale=RAW_COUNTS if measure.endswith("Count") else INTENSITIES)
+
+
 def _measures(headings: list[str]) -> Measures:
-    headings = ["" if re.match(r"(Combined|Summarized)\b", heading) else heading for heading in headings]
-    return split_headings(headings, _MEASURES, measure_first=False)
+    return split_headings(headings, _MEASURES, measure_first=False, besides=_TOTAL_OVER_SAMPLES)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, field
+
 import numpy as np
 import pandas as pd
 
@@ -9,12 +11,16 @@ from fscre.core.errors import InputError
 from fscre.core.input_options import SAMPLES_IN_COLUMNS
 from fscre.core.notes import count
 from fscre.ids.names import plain, text_index
-from fscre.io.table.layout import Table
+from fscre.io.table.labelled import Table
 from fscre.io.table.opening import InputFile
 
 IDS = "mutated genes"
-_GENE, _SAMPLE, _CLASS = "Hugo_Symbol", "Tumor_Sample_Barcode", "Variant_Classification"
-# As `plain` spells them. Any other class counts, so that an unknown one is never lost unseen.
+
+_GENE = "Hugo_Symbol"
+_SAMPLE = "Tumor_Sample_Barcode"
+_CLASS = "Variant_Classification"
+_NO_GENE = ("", "Unknown", ".")
+# In lower case and without punctuation. Any other class counts, so that an unknown one is never lost unseen.
 _LEAVE_PROTEIN_ALONE = {
     *("silent", "synonymous", "synonymousvariant", "synonymoussnv", "intron", "igr", "rna", "lincrna"),
     *("3utr", "5utr", "3flank", "5flank", "spliceregion", "targetedregion"),
@@ -22,39 +28,65 @@ _LEAVE_PROTEIN_ALONE = {
 _SEQUENCED = "#sequenced_samples:"  # cBioPortal's list, which includes the samples without any variant
 
 
+@dataclass
+class _Variants:
+    """What the rows of a MAF come to."""
+
+    samples: dict[str, None]  # an ordered set
+    mutated: set[tuple[str, str]] = field(default_factory=set)  # pairs of a gene and a sample
+    n_harmless: int = 0
+
+
 def recognises(file: InputFile) -> bool:
-    return len(file.headings(_GENE, _SAMPLE)) == 2
+    return file.has_all(_GENE, _SAMPLE)
 
 
 def read(file: InputFile) -> Table:
-    """1 where a gene has a variant that changes its protein, and 0 in the file's other samples."""
-    samples, mutated, n_harmless = dict.fromkeys(_sequenced(file)), set[tuple[str, str]](), 0
-    with file.rows_below(file.header_row(_SAMPLE) or 0) as (header, rows):
-        gene_at, sample_at, *class_at = (header.index(it) for it in file.headings(_GENE, _SAMPLE, _CLASS))
-        for row in rows:
-            gene, sample = row[gene_at].strip(), row[sample_at].strip()
-            samples[sample] = None
-            if gene in ("", "Unknown", ".") or (class_at and plain(row[class_at[0]]) in _LEAVE_PROTEIN_ALONE):
-                n_harmless += 1
-            else:
-                mutated.add((gene, sample))
-    if not mutated:
+    """Return genes × samples, with 1 where a variant changes the gene's protein and 0 elsewhere."""
+    variants = _read_variants(file)
+    if not variants.mutated:
         raise InputError(f"{file.label} is a MAF without any variant that changes a protein. Leave it out.")
-    genes, names = text_index(sorted({gene for gene, _ in mutated})), text_index(samples)
-    values = np.zeros((len(genes), len(names)))
-    values[
-        tuple(index.get_indexer(list(it)) for index, it in zip((genes, names), zip(*mutated, strict=True), strict=True))
-    ] = 1
-    counted = (
-        f"{count(n_harmless, 'variant')} that are silent or outside coding regions do not count"
-        if class_at
-        else f"it has no {_CLASS}, so every variant counts"
-    )
+
+    mutated_genes, mutated_samples = zip(*variants.mutated, strict=True)
+    genes = text_index(sorted(set(mutated_genes)))
+    samples = text_index(variants.samples)
+    values = np.zeros((len(genes), len(samples)))
+    values[genes.get_indexer(list(mutated_genes)), samples.get_indexer(list(mutated_samples))] = 1
+
+    if file.heading(_CLASS):
+        counted = f"{count(variants.n_harmless, 'variant')} that are silent or outside coding regions do not count"
+    else:
+        counted = f"it has no {_CLASS}, so every variant counts"
     file.record.note(f"{file.label} is read as a MAF, with 1 for a mutated gene; {counted}.")
-    rows_and_columns = pd.DataFrame(index=genes), pd.DataFrame(index=names)
-    return Table(file.label, values, *rows_and_columns, _GENE, stated_orientation=SAMPLES_IN_COLUMNS, ids=IDS)
+    return Table(
+        label=file.label,
+        values=values,
+        rows=pd.DataFrame(index=genes),
+        columns=pd.DataFrame(index=samples),
+        corner=_GENE,
+        stated_orientation=SAMPLES_IN_COLUMNS,
+        ids=IDS,
+    )
 
 
-def _sequenced(file: InputFile) -> list[str]:
-    lines = (" ".join(row) for row in file.head)
-    return next((line.removeprefix(_SEQUENCED).split() for line in lines if line.startswith(_SEQUENCED)), [])
+def _read_variants(file: InputFile) -> _Variants:
+    variants = _Variants(samples=dict.fromkeys(_sequenced_samples(file)))
+    with file.rows_below(file.header_row(_SAMPLE) or 0) as (header, rows):
+        gene_column, sample_column, *class_columns = map(header.index, file.headings(_GENE, _SAMPLE, _CLASS))
+        for row in rows:
+            gene = row[gene_column].strip()
+            sample = row[sample_column].strip()
+            variants.samples[sample] = None
+            if gene in _NO_GENE or any(plain(row[column]) in _LEAVE_PROTEIN_ALONE for column in class_columns):
+                variants.n_harmless += 1
+            else:
+                variants.mutated.add((gene, sample))
+    return variants
+
+
+def _sequenced_samples(file: InputFile) -> list[str]:
+    for row in file.head:
+        line = " ".join(row)
+        if line.startswith(_SEQUENCED):
+            return line.removeprefix(_SEQUENCED).split()
+    return []

@@ -10,7 +10,7 @@ import zipfile
 from collections.abc import Generator
 from contextlib import closing
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, NamedTuple
 
 import h5py
 import pandas as pd
@@ -24,126 +24,169 @@ from fscre.core.notes import some
 from fscre.ids.names import SYMBOL_COLUMN, text_index
 from fscre.io import files
 from fscre.io.containers import Container, unlocked
-from fscre.io.table.limits import check_table_size
 from fscre.io.table.opening import InputFile
 
+# The three files of a matrix folder, each with the endings that its name may have before `.gz`.
 _PARTS = {"matrix": ("matrix.mtx",), "barcodes": ("barcodes.tsv",), "features": ("features.tsv", "genes.tsv")}
+_FEATURE_COLUMNS = {0: "gene_ids", 1: "name", 2: "feature_types"}
 
-# The path, size and content of each file in an archive.
-_Members = Generator[tuple[str, int, IO[bytes]], None, None]
+
+class _Member(NamedTuple):
+    """One file in an archive."""
+
+    path: str
+    n_bytes: int
+    content: IO[bytes]
 
 
 def recognises(file: InputFile) -> bool:
     if file.kind == files.HDF5:
-        return bool(_matrices(file.content))
-    is_zarr = file.kind == files.FOLDER and any((file.content / name).exists() for name in ("zarr.json", ".zgroup"))
-    return file.kind in (files.FOLDER, files.TAR, files.ZIP) and not is_zarr
+        return bool(_matrix_names(file.content))
+    if file.kind == files.FOLDER:
+        is_zarr = any((file.content / name).exists() for name in ("zarr.json", ".zgroup"))
+        return not is_zarr
+    return file.kind in (files.TAR, files.ZIP)
 
 
 def read(file: InputFile) -> Container:
-    """The scale is left to the values, since archives such as GEO hold normalised ones in this layout too."""
+    """Read the matrix. Its scale is left to the values, since GEO holds normalised ones in this layout too."""
     if file.kind == files.HDF5:
-        return Container(file.label, _read_hdf5(file))
-    if file.kind in (files.TAR, files.ZIP):
-        members = _tar_members if file.kind == files.TAR else _zip_members
-        return Container(file.label, _read_archive(members(file.content), file.label))
-    return Container(file.label, _read_folder(file.content, file.label))
+        data = _read_hdf5(file)
+    elif file.kind == files.TAR:
+        data = _read_archive(_tar_members(file.content), file.label)
+    elif file.kind == files.ZIP:
+        data = _read_archive(_zip_members(file.content), file.label)
+    else:
+        data = _read_folder(file.content, file.label)
+    return Container(file.label, data)
 
 
 def feature_names(folder: Path) -> list[str]:
-    """The first field of each line in a matrix folder's list of features."""
-    paths = [path for path in sorted(folder.iterdir()) if _part(path.name) == "features"]
-    return list(pd.read_csv(paths[0], sep="\t", header=None, dtype=object, na_filter=False)[0]) if paths else []
+    """Return the first field of each line in a matrix folder's list of features."""
+    paths = _paths_of("features", folder)
+    return list(_read_list(paths[0])[0]) if paths else []
 
 
-def _matrices(path: Path) -> list[str]:
-    """Cell Ranger 2 wrote one for each genome. HDF5 asks for no lock on a file that is already open."""
+def _matrix_names(path: Path) -> list[str]:
+    """Return the names of an HDF5 file's 10x matrices. Cell Ranger 2 wrote one for each genome."""
+    # HDF5 asks for no lock on a file that is already open.
     with path.open("rb") as stream, h5py.File(stream, "r") as file:
-        return [
-            key for key in file if key not in ("obs", "uns") and hasattr(file[key], "keys") and "barcodes" in file[key]
-        ]
+        groups = [key for key in file if key not in ("obs", "uns") and isinstance(file[key], h5py.Group)]
+        return [key for key in groups if "barcodes" in file[key]]
 
 
 def _read_hdf5(file: InputFile) -> AnnData:
     import scanpy
 
-    genomes = _matrices(file.content)
+    genomes = _matrix_names(file.content)
     with unlocked(file.content, file.label) as path:
         if len(genomes) == 1:
             return scanpy.read_10x_h5(path, gex_only=False)
-        parts = {genome: scanpy.read_10x_h5(path, genome=genome) for genome in genomes}
-    if file.options.rna_mod not in parts:
+        matrices = {genome: scanpy.read_10x_h5(path, genome=genome) for genome in genomes}
+
+    for genome, matrix in matrices.items():
+        prefix = re.compile(f"^{re.escape(genome)}_+")
+        matrix.var["feature_types"] = genome
+        matrix.var[SYMBOL_COLUMN] = [prefix.sub("", name) for name in matrix.var_names]
+
+    if file.options.rna_mod in matrices:
+        chosen = [matrices[file.options.rna_mod]]
+    else:
+        chosen = list(matrices.values())
         file.record.warn(
             f"{file.label} holds the genomes {some(genomes)}. The genes of all are read, with 0 where a cell is "
             f"listed for only one; {option('rna_mod')} can choose a genome."
         )
-    for genome, part in parts.items():
-        part.var["feature_types"] = genome
-        part.var[SYMBOL_COLUMN] = [re.sub(f"^{re.escape(genome)}_+", "", name) for name in part.var_names]
-    chosen = [parts[file.options.rna_mod]] if file.options.rna_mod in parts else list(parts.values())
     return concat(chosen, axis=1, join="outer", fill_value=0)
 
 
-def _part(name: str) -> str | None:
-    """Which of the three files this is. GEO puts a prefix before the names, and macOS adds `._` twins."""
-    stem = name.removesuffix(".gz")
-    parts = (part for part, endings in _PARTS.items() if stem.endswith(endings) and not name.startswith("."))
-    return next(parts, None)
+def _part_of(name: str) -> str | None:
+    """Tell which of the three files this is. GEO puts a prefix before the names, and macOS adds `._` twins."""
+    if name.startswith("."):
+        return None
+    for part, endings in _PARTS.items():
+        if name.removesuffix(".gz").endswith(endings):
+            return part
+    return None
+
+
+def _paths_of(part: str, folder: Path) -> list[Path]:
+    return [path for path in sorted(folder.iterdir()) if _part_of(path.name) == part]
+
+
+def _only_path_of(part: str, folder: Path, label: str) -> Path:
+    """Return the one file for this part, which may be there both compressed and not."""
+    paths = _paths_of(part, folder)
+    if len({path.name.removesuffix(".gz") for path in paths}) != 1:
+        held = sorted(path.name for path in folder.iterdir())
+        raise InputError(
+            f"{label} is neither a zarr store nor one 10x matrix: it needs one {_PARTS[part][0]}[.gz], "
+            f"and holds {some(held, 8)}."
+        )
+    return paths[0]
+
+
+def _read_list(path: Path) -> pd.DataFrame:
+    return pd.read_csv(path, sep="\t", header=None, dtype=object, na_filter=False)
 
 
 def _read_folder(folder: Path, label: str) -> AnnData:
-    found = {part: [file for file in sorted(folder.iterdir()) if _part(file.name) == part] for part in _PARTS}
-    for part, paths in found.items():
-        if len({path.name.removesuffix(".gz") for path in paths}) != 1:
-            raise InputError(
-                f"{label} is neither a zarr store nor one 10x matrix: it needs one {_PARTS[part][0]}[.gz], "
-                f"and holds {some(sorted(file.name for file in folder.iterdir()), 8)}."
-            )
-    with files.decompressed(found["matrix"][0]) as stream:
+    paths = {part: _only_path_of(part, folder, label) for part in _PARTS}
+    with files.decompressed(paths["matrix"]) as stream:
         counts = as_float(mmread(stream).T)
-    barcodes, features = (
-        pd.read_csv(found[part][0], sep="\t", header=None, dtype=object, na_filter=False)
-        for part in ("barcodes", "features")
-    )
+    barcodes = _read_list(paths["barcodes"])
+    features = _read_list(paths["features"])
     if counts.shape != (len(barcodes), len(features)):
         raise InputError(
             f"{label}: the matrix has {counts.shape[0]:,} cells and {counts.shape[1]:,} features, but "
             f"{len(barcodes):,} barcodes and {len(features):,} features are listed. A file is truncated or foreign."
         )
-    var = features.iloc[:, :3].rename(columns={0: "gene_ids", 2: "feature_types"}).drop(columns=1, errors="ignore")
-    names = text_index(features[1 if 1 in features else 0])
-    return AnnData(counts, obs=pd.DataFrame(index=text_index(barcodes[0])), var=var.set_axis(names))
+
+    var = features.iloc[:, : len(_FEATURE_COLUMNS)].rename(columns=_FEATURE_COLUMNS)
+    names = var.pop("name") if "name" in var else var["gene_ids"]
+    obs = pd.DataFrame(index=text_index(barcodes[0]))
+    return AnnData(counts, obs=obs, var=var.set_axis(text_index(names)))
 
 
-def _tar_members(path: Path) -> _Members:
+def _tar_members(path: Path) -> Generator[_Member, None, None]:
     with tarfile.open(path) as archive:
         for member in archive:
-            if member.isfile() and (content := archive.extractfile(member)) is not None:
-                yield member.name, member.size, content
+            content = archive.extractfile(member) if member.isfile() else None
+            if content is not None:
+                yield _Member(member.name, member.size, content)
 
 
-def _zip_members(path: Path) -> _Members:
+def _zip_members(path: Path) -> Generator[_Member, None, None]:
     with zipfile.ZipFile(path) as archive:
         for member in archive.infolist():
             with archive.open(member) as content:
-                yield member.filename, member.file_size, content
+                yield _Member(member.filename, member.file_size, content)
 
 
-def _read_archive(members: _Members, label: str) -> AnnData:
-    """Members are copied under names of our own, so that no path in the archive is ever followed."""
+def _read_archive(members: Generator[_Member, None, None], label: str) -> AnnData:
+    """Unpack the three files under names of our own, so that no path in the archive is ever followed."""
     with tempfile.TemporaryDirectory() as scratch, closing(members):
+        folder = Path(scratch)
         n_bytes = 0
-        for inner_path, size, content in members:
-            n_bytes += size
-            check_table_size(label, n_bytes=n_bytes)
-            name = PurePosixPath(inner_path).name
-            if (part := _part(name)) is None:
-                continue
-            copy = Path(scratch, _PARTS[part][0] + (".gz" if name.endswith(".gz") else ""))
-            if copy.exists():
-                raise InputError(f"{label} holds several 10x matrices. Unpack it and name the folder of one.")
-            with copy.open("wb") as file:
-                shutil.copyfileobj(content, file)
-        if not any(Path(scratch).iterdir()):
+        for member in members:
+            n_bytes += member.n_bytes
+            files.check_table_size(label, n_bytes=n_bytes)
+            _unpack_if_part(member, folder, label)
+
+        if not any(folder.iterdir()):
             raise InputError(f"{label} is an archive without a 10x matrix. Unpack it and name the files to read.")
-        return _read_folder(Path(scratch), label)
+        return _read_folder(folder, label)
+
+
+def _unpack_if_part(member: _Member, folder: Path, label: str) -> None:
+    name = PurePosixPath(member.path).name
+    part = _part_of(name)
+    if part is None:
+        return
+
+    compression = ".gz" if name.endswith(".gz") else ""
+    copy = folder / (_PARTS[part][0] + compression)
+    if copy.exists():
+        raise InputError(f"{label} holds several 10x matrices. Unpack it and name the folder of one.")
+    with copy.open("wb") as file:
+        shutil.copyfileobj(member.content, file)

@@ -10,205 +10,132 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fscre.core.errors import InputError
-from fscre.core.input_options import ReadOptions, option
-from fscre.io.table.limits import check_table_size
+from fscre.core.input_options import ReadOptions
+from fscre.io.files import check_table_size
+from fscre.io.table.numbers import EMPTY, FIELDS_PER_BATCH, interpret, refuse_grouped_counts
 
-EMPTY, MISSING, NUMBER, TEXT = range(4)
-MISSING_SPELLINGS = (
-    *("na", "n/a", "n.a.", "<na>", "nan", "-nan", "null", "none", "nil", "missing", "nd", "n.d.", "filtered", "\\n"),
-    *("-", "--", "---", "–", "—", ".", "?", "#n/a", "#na", "#nv", "#null!", "#num!", "#value!", "#div/0!"),
-    *("[not available]", "[not applicable]", "[not evaluated]", "[unknown]", "not available"),
-)
-
-_FIELDS_PER_BATCH = 500_000
-_FEWEST_GROUPED = 30  # of so many rounded decimals, some would have lost a last zero
-_EXPONENT = r"([eE][+-]?\d+)?"
-_PLAIN = rf"^[+-]?((\d+\.?\d*|\.\d+){_EXPONENT}|(?i:inf|infinity))$"
-_SPACED = r"^[+-]?\d{1,3}([ '’\x{00a0}\x{202f}]\d{3})+([.,]\d+)?$"
+_JUDGED_CORNER = 1000  # the rows and columns that are enough to tell how numbers are written
 
 
 @dataclass(frozen=True)
 class Grid:
-    """`kinds` and `numbers` are rows × the widest row; `lengths` says how many fields each row really had."""
+    """Every field of a table, titles and headings included. Short rows are padded with empty fields."""
 
     label: str
-    kinds: np.ndarray
-    numbers: np.ndarray
-    lengths: np.ndarray
-    starts: np.ndarray
-    fields: pa.Array
+    kinds: np.ndarray  # rows × columns, each EMPTY, MISSING, NUMBER or TEXT
+    numbers: np.ndarray  # rows × columns, NaN where there is no number
+    lengths: np.ndarray  # how many fields each row had before it was padded
+    starts: np.ndarray  # where each row begins in `fields`
+    fields: pa.Array  # the text of all rows, end to end
     decimal: str
     decimal_is_given: bool
-    ragged_is_fault: bool
+    is_delimited_text: bool  # only there is a short row a fault, since a workbook's rows end at their last value
     ends_mid_line: bool = False
 
+    @property
+    def width(self) -> int:
+        return self.kinds.shape[1]
+
     def row(self, row: int) -> list[str]:
+        """Return the text of one row, at the grid's full width."""
         fields = self.fields.slice(int(self.starts[row]), int(self.lengths[row])).to_pylist()
-        return fields + [""] * (self.kinds.shape[1] - len(fields))
+        return fields + [""] * (self.width - len(fields))
 
     def column(self, column: int, rows: np.ndarray) -> list[str]:
-        positions = pa.array(self.starts[rows] + column, mask=self.lengths[rows] <= column)
+        """Return the text of one column in these rows."""
+        is_absent = self.lengths[rows] <= column
+        positions = pa.array(self.starts[rows] + column, mask=is_absent)
         return self.fields.take(positions).fill_null("").to_pylist()
 
     def field(self, row: int, column: int) -> str:
-        return self.fields[int(self.starts[row] + column)].as_py() if column < self.lengths[row] else ""
+        """Return the text of one field."""
+        if column >= self.lengths[row]:
+            return ""
+        return self.fields[int(self.starts[row] + column)].as_py()
 
     def extents(self) -> np.ndarray:
-        """For each row, how far its last filled field is."""
-        filled = self.kinds != EMPTY
-        return np.where(filled.any(axis=1), filled.shape[1] - filled[:, ::-1].argmax(axis=1), 0)
+        """Return each row's length up to its last filled field, which is 0 for an empty row."""
+        is_filled = self.kinds != EMPTY
+        n_trailing = is_filled[:, ::-1].argmax(axis=1)
+        return np.where(is_filled.any(axis=1), self.width - n_trailing, 0)
+
+    def filled_rows(self) -> np.ndarray:
+        """Return the positions of the rows that are not empty."""
+        return np.flatnonzero((self.kinds != EMPTY).any(axis=1))
+
+    def first_filled_column(self, row: int | None = None) -> int:
+        """Return where one row begins, or without `row` where the table does."""
+        kinds = self.kinds if row is None else self.kinds[[row]]
+        return int((kinds != EMPTY).any(axis=0).argmax())
 
     def values(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """The measurements. Only among them does it show that `14.711` beside `958` may be a count."""
+        """Return the measurements in these rows and columns.
+
+        Only among the measurements does it show that `14.711` beside `958` may be a count, which is refused.
+        """
         values = self.numbers[np.ix_(rows, columns)]
-        # Only a text file can have been written so, and then no value is negative or reaches a thousand.
-        if self.decimal_is_given or not self.ragged_is_fault or (values >= 1000).any() or (values < 0).any():
+        if self.decimal_is_given or not self.is_delimited_text:
             return values
-        row, column = np.nonzero(values[:1000, :1000] > 0)
-        fields = self.fields.take(self.starts[rows[row]] + columns[column])
-        is_marked, is_bare = _matches(fields, r"^[1-9]\d?\d?\.\d{3}$"), _matches(fields, r"^\d+$")
-        if (is_marked | is_bare).all() and is_marked.sum() >= _FEWEST_GROUPED and is_bare.mean() > 0.02:
-            raise _unsure_mark(self.label, fields[int(is_marked.argmax())].as_py())
+
+        # Counts that were misread so are never negative, and never reach a thousand.
+        if not (values >= 1000).any() and not (values < 0).any():
+            row, column = np.nonzero(values[:_JUDGED_CORNER, :_JUDGED_CORNER] > 0)
+            positive_values = self.fields.take(self.starts[rows[row]] + columns[column])
+            refuse_grouped_counts(positive_values, self.label)
         return values
 
 
 def grid_of(rows: Iterable[list[str]], label: str, options: ReadOptions, separator: str | None, used: set[str]) -> Grid:
-    """`separator` is that of a text file; without one, rows end where their last field does."""
+    """Gather rows into a grid. `separator` is that of a text file, and `None` for any other table."""
     fields, lengths = _collect(rows, label)
     if not len(fields) or not pc.max(pc.binary_length(fields)).as_py():
         raise InputError(f"{label} is empty.")
     width = int(lengths.max())
     check_table_size(label, n_fields=len(lengths) * width)
-    kinds, numbers, decimal = interpret(fields, label, options, separator, used)
-    present = np.arange(width) < lengths[:, None]
-    starts = np.cumsum(lengths) - lengths
-    kinds, numbers = _padded(kinds, present, EMPTY), _padded(numbers, present, np.nan)
+
+    interpreted = interpret(fields, label, options, separator, used)
+    is_present = np.arange(width) < lengths[:, None]
     return Grid(
-        label, kinds, numbers, lengths, starts, fields, decimal, options.decimal is not None, separator is not None
+        label=label,
+        kinds=_padded(interpreted.kinds, is_present, EMPTY),
+        numbers=_padded(interpreted.numbers, is_present, np.nan),
+        lengths=lengths,
+        starts=np.cumsum(lengths) - lengths,
+        fields=fields,
+        decimal=interpreted.decimal,
+        decimal_is_given=options.decimal is not None,
+        is_delimited_text=separator is not None,
     )
 
 
 def _collect(rows: Iterable[list[str]], label: str) -> tuple[pa.Array, np.ndarray]:
-    """Arrow keeps a field in its own length plus 8 bytes, where a Python string would take some 60 more."""
-    batches, batch, lengths, n_fields = [], [], [], 0
+    """Return all fields end to end, and the length of each row.
+
+    Arrow keeps a field in its own length plus 8 bytes, where a Python string would take some 60 more.
+    """
+    batches = []
+    batch: list[str] = []
+    lengths = []
+    n_fields = 0
     for row in rows:
         batch += row
         lengths.append(len(row))
         n_fields += len(row)
-        if len(batch) >= _FIELDS_PER_BATCH or len(lengths) % _FIELDS_PER_BATCH == 0:
+        if len(batch) >= FIELDS_PER_BATCH or len(lengths) % FIELDS_PER_BATCH == 0:
             check_table_size(label, n_fields=n_fields, n_rows=len(lengths))
-            batches.append(pc.utf8_trim_whitespace(pa.array(batch, pa.large_string())))
+            batches.append(_trimmed(batch))
             batch = []
-    batches.append(pc.utf8_trim_whitespace(pa.array(batch, pa.large_string())))
+    batches.append(_trimmed(batch))
     return pa.concat_arrays(batches), np.array(lengths, dtype=np.int64)
 
 
-def _padded(flat: np.ndarray, present: np.ndarray, fill: float) -> np.ndarray:
-    if flat.size == present.size:
-        return flat.reshape(present.shape)
-    padded = np.full(present.shape, fill, flat.dtype)
-    padded[present] = flat
+def _trimmed(fields: list[str]) -> pa.Array:
+    return pc.utf8_trim_whitespace(pa.array(fields, pa.large_string()))
+
+
+def _padded(flat: np.ndarray, is_present: np.ndarray, fill: float) -> np.ndarray:
+    if flat.size == is_present.size:
+        return flat.reshape(is_present.shape)
+    padded = np.full(is_present.shape, fill, flat.dtype)
+    padded[is_present] = flat
     return padded
-
-
-def interpret(
-    fields: pa.Array, label: str, options: ReadOptions, separator: str | None, used: set[str] | None = None
-) -> tuple[np.ndarray, np.ndarray, str]:
-    """Each field's kind and number, and the decimal mark. `used` gains those of `options.missing` that occur."""
-    decimal, grouped = _number_format(fields, label, options.decimal, separator)
-    words, sentinels = {word.strip().lower(): word for word in options.missing}, numbers_among(options.missing)
-    spellings = pa.array([*MISSING_SPELLINGS, *words], pa.large_string())
-    kinds, numbers = np.full(len(fields), TEXT, np.int8), np.full(len(fields), np.nan)
-    for start in range(0, len(fields), _FIELDS_PER_BATCH):
-        batch = fields.slice(start, _FIELDS_PER_BATCH)
-        kind, number = kinds[start : start + len(batch)], numbers[start : start + len(batch)]
-        # Nearly all fields are plain numbers, so the slower rules see only the rest.
-        easy = _matches(batch, _PLAIN if decimal == "." else r"^[+-]?\d+$")
-        number[easy], kind[easy] = _parsed(batch.filter(easy)), NUMBER
-        positions, rest = np.flatnonzero(~easy), batch.filter(~easy)
-        respelled = _respelled(rest, decimal, grouped)
-        found = _matches(respelled, _PLAIN)
-        number[positions[found]], kind[positions[found]] = _parsed(respelled.filter(found)), NUMBER
-        kind[positions[np.asarray(pc.is_in(pc.utf8_lower(rest), spellings))]] = MISSING
-        kind[positions[np.asarray(pc.equal(pc.binary_length(rest), 0))]] = EMPTY
-        kind[np.isin(number, list(sentinels.values()))] = MISSING
-        if words and used is not None:
-            met = [words[word] for word in pc.unique(pc.utf8_lower(rest)).to_pylist() if word in words]
-            used.update(
-                f"missing {word}" for word in (*met, *(word for word in sentinels if sentinels[word] in number))
-            )
-        number[kind != NUMBER] = np.nan
-    return kinds, numbers, decimal
-
-
-def numbers_among(words: Iterable[str]) -> dict[str, float]:
-    return {word: float(word) for word in words if _matches(pa.array([word.strip()]), _PLAIN)[0]}
-
-
-def _grouped(group: str, decimal: str) -> str:
-    return rf"^[+-]?[1-9]\d{{0,2}}([{group}]\d{{3}})+([{decimal}]\d+)?$"
-
-
-def _number_format(fields: pa.Array, label: str, asked: str | None, separator: str | None) -> tuple[str, bool]:
-    """The decimal mark, and whether the other mark groups thousands. `1,234` alone could be either."""
-    if asked is not None:
-        return asked, True
-    commas = fields.filter(pc.match_substring(fields, ","))
-    commas = pc.replace_substring(
-        commas.filter(_matches(commas, rf"^[+−-]?[\d.,' ’\x{{00a0}}\x{{202f}}]*\d{_EXPONENT}$")), "−", "-"
-    )
-    if not len(commas) and separator != ";":
-        return ".", False
-    dots = fields.filter(_matches(fields, rf"^[+−-]?[\d.]*\.\d+{_EXPONENT}$"))
-    unsure_commas, unsure_dots = (
-        _matches(commas, r"^[+-]?[1-9]\d{0,2},\d{3}$"),
-        _matches(dots, r"^-?[1-9]\d?\d?\.\d{3}$"),
-    )
-    comma_groups = int((_matches(commas, _grouped(",", ".")) & ~unsure_commas).sum())
-    dot_groups = int((_matches(dots, _grouped(".", ",")) & ~unsure_dots).sum())
-    for_comma = int((~unsure_commas).sum()) - comma_groups + dot_groups
-    for_dot = int((~unsure_dots).sum()) - dot_groups + comma_groups
-    if for_comma > for_dot and len(commas) + dot_groups >= len(dots) / 10:
-        return ",", dot_groups > 0 or bool(_matches(commas, r"\.").any())
-    if for_dot:
-        return ".", comma_groups > 0
-    # Every mark has three digits after it. Counts would leave many values below a thousand bare.
-    bare = int(_matches(fields, r"^(0|[1-9]\d?\d?)$").sum())
-    if len(commas) > len(dots):
-        if separator == ";" and bare < len(commas) / 10:
-            return ",", False
-        example = commas[0].as_py()
-    elif separator == ";" and len(dots) and bare > len(dots) / 10:
-        example = dots[0].as_py()
-    else:
-        return ".", False
-    raise _unsure_mark(label, example)
-
-
-def _unsure_mark(label: str, example: str) -> InputError:
-    return InputError(
-        f"{label} has numbers such as {example!r}, where the mark could start decimals or group thousands. "
-        f"Name the decimal mark with {option('decimal', ',')} or {option('decimal', '.')}."
-    )
-
-
-def _respelled(fields: pa.Array, decimal: str, grouped: bool) -> pa.Array:
-    """Numbers in the spelling that Arrow parses; other text comes out as something that is still no number."""
-    group = "," if decimal == "." else "."
-    fields = pc.replace_substring_regex(pc.replace_substring(fields, "−", "-"), r"""^(?:="(.*)"|'(.*))$""", r"\1\2")
-    fields = pc.if_else(_matches(fields, _SPACED), pc.replace_substring_regex(fields, r"[^\d.,+-]", ""), fields)
-    if grouped:
-        fields = pc.if_else(_matches(fields, _grouped(group, decimal)), pc.replace_substring(fields, group, ""), fields)
-    if decimal == ".":
-        return fields
-    # A spreadsheet leaves the dots in fields that it took for text. Only those that may group thousands are in doubt.
-    fields = pc.if_else(_matches(fields, _grouped(".", ",")), pc.replace_substring(fields, ".", "?"), fields)
-    return pc.replace_substring(fields, ",", ".")
-
-
-def _matches(fields: pa.Array, pattern: str) -> np.ndarray:
-    return np.asarray(pc.match_substring_regex(fields, pattern), dtype=bool)
-
-
-def _parsed(fields: pa.Array) -> np.ndarray:
-    return np.asarray(pc.cast(fields, pa.float64()))

@@ -1,27 +1,30 @@
-"""Tables that give each sample several measures, and the choice among them."""
+"""Tables that give each sample several measures, such as counts and TPM, and the choice among them."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from fscre.core.errors import InputError
 from fscre.core.input_options import option
 from fscre.core.notes import some
 from fscre.ids.names import plain, text_index
 from fscre.ids.sample_names import loose_key
-from fscre.io.table.grid import TEXT, Grid
+from fscre.io.table.grid import Grid
 from fscre.io.table.header import Body, clean_name
+from fscre.io.table.numbers import TEXT
 from fscre.io.table.opening import InputFile
 
 # For each measure, the positions of its columns and the sample of each.
 Measures = dict[str, dict[int, str]]
-PLAIN = "plain"  # the measure of columns that are headed by nothing but their samples
+BARE_NAMES = "plain"  # what `--measure` calls the columns that are headed by nothing but their samples
 
-_USUAL = (
+_USUAL_MEASURES = (
     *("count", "counts", "raw count", "raw counts", "read count", "read counts", "expected count", "reads"),
     *("normalized count", "normalized counts", "NumReads", "TPM", "FPKM", "FPKM UQ", "RPKM", "CPM", "raw", "norm"),
     *("normalized", "normalised", "log2", "intensity", "LFQ", "LFQ intensity", "iBAQ", "abundance", "area", "ratio"),
@@ -29,90 +32,183 @@ _USUAL = (
     *("peptides", "unique peptides", "PSMs", "coverage", "NPX", "LOD", "mean", "SD", "SE", "pvalue", "quantity"),
     *("detection pval", "signal", "AVG signal", "length", "imputed", "vsn"),
 )
+# A heading that is merged over two columns leaves every other field empty, and annotations lower that share a little.
+_FEWEST_EMPTY_IF_MERGED = 0.4
+# A few headings of a wide table may look like measures by chance.
+_MOST_COLUMNS_PER_SAMPLE = 10
 
 
-def split_headings(headings: Sequence[str], measures: Collection[str], *, measure_first: bool) -> Measures:
-    """Headings such as `LFQ intensity A` or `A Log Ratio`, also as R or janitor respell them. The longest name wins."""
-    by_key = {plain(measure): measure for measure in measures}
-    spellings = (r"[\W_]*".join(re.findall(r"[^\W_]+", measure)) for measure in sorted(measures, key=len)[::-1])
-    either = f"(?P<measure>{'|'.join(spellings)})[)\\]]?"
-    pattern = rf"{either}[\W_]+(?P<sample>.+)" if measure_first else rf"(?P<sample>.+?)[ _.:|(\[-]+{either}"
-    compiled = re.compile(pattern, re.IGNORECASE)
+class ChosenMeasure(NamedTuple):
+    """A body with one measure's columns under their samples' names, and its headings that belong to no measure."""
+
+    body: Body
+    other_headings: list[str]
+
+
+def split_headings(
+    headings: Sequence[str], measures: Collection[str], *, measure_first: bool, besides: re.Pattern[str] | None = None
+) -> Measures:
+    """Find headings such as `LFQ intensity A` or `A Log Ratio`, also as R or janitor respell them.
+
+    A heading that starts as `besides` does is no sample's.
+    """
+    pattern = _heading_pattern(measures, measure_first=measure_first)
+    measure_of_key = {plain(measure): measure for measure in measures}
+
     found: Measures = {measure: {} for measure in measures}
     for position, heading in enumerate(headings):
-        if (parts := compiled.fullmatch(heading)) and plain(heading) not in by_key:
-            found[by_key[plain(parts["measure"])]][position] = parts["sample"]
+        if besides is not None and besides.match(heading):
+            continue
+        parts = pattern.fullmatch(heading)
+        if parts and plain(heading) not in measure_of_key:
+            measure = measure_of_key[plain(parts["measure"])]
+            found[measure][position] = parts["sample"]
     return {measure: columns for measure, columns in found.items() if columns}
 
 
+def _heading_pattern(measures: Collection[str], *, measure_first: bool) -> re.Pattern[str]:
+    spellings = []
+    for measure in sorted(measures, key=len, reverse=True):  # so that the longest name wins
+        words = re.findall(r"[^\W_]+", measure)
+        spellings.append(r"[\W_]*".join(words))
+
+    any_measure = rf"(?P<measure>{'|'.join(spellings)})[)\]]?"
+    if measure_first:
+        return re.compile(rf"{any_measure}[\W_]+(?P<sample>.+)", re.IGNORECASE)
+    return re.compile(rf"(?P<sample>.+?)[ _.:|(\[-]+{any_measure}", re.IGNORECASE)
+
+
 def further_sets(headings: Mapping[int, str], samples: Iterable[str]) -> Measures:
-    """Headings that name most of these samples again, by the words that they put before or after them."""
-    keys, found = {loose_key(sample) for sample in samples}, defaultdict[str, dict[int, str]](dict)
-    for at, heading in headings.items():
-        splits = [(heading, PLAIN)]
-        for mark in re.finditer(r"[ _.:|-]+", heading):
-            before, after = heading[: mark.start()], heading[mark.end() :]
-            splits += [(before, after), (after, before)]
-        if fitting := [split for split in splits if loose_key(split[0]) in keys]:
-            sample, measure = max(fitting, key=lambda split: len(split[0]))
-            found[measure][at] = sample
-    return {measure: columns for measure, columns in found.items() if len(columns) >= max(2, len(keys) / 2)}
+    """Find headings that name most of these samples again, by the words that they put before or after them."""
+    keys = {loose_key(sample) for sample in samples}
+    found: Measures = defaultdict(dict)
+    for position, heading in headings.items():
+        fitting = [split for split in _splits(heading) if loose_key(split.sample) in keys]
+        if fitting:
+            best = max(fitting, key=lambda split: len(split.sample))
+            found[best.measure][position] = best.sample
+
+    fewest_columns = max(2, len(keys) / 2)
+    return {measure: columns for measure, columns in found.items() if len(columns) >= fewest_columns}
+
+
+class _Split(NamedTuple):
+    sample: str
+    measure: str
+
+
+def _splits(heading: str) -> Iterator[_Split]:
+    """Yield every way to read a heading as a sample and a measure."""
+    yield _Split(heading, BARE_NAMES)
+    for mark in re.finditer(r"[ _.:|-]+", heading):
+        before, after = heading[: mark.start()], heading[mark.end() :]
+        yield _Split(sample=before, measure=after)
+        yield _Split(sample=after, measure=before)
 
 
 def choose_measure(file: InputFile, choices: Iterable[str], default: str | None = None) -> str:
-    """The measure that was asked for, or else the format's `default`."""
-    choices, wanted = list(choices), file.options.measure
-    keyword = "rna_measure" if file.role == "rna" and file.options.rna_measure is not None else "measure"
-    chosen = default
-    if wanted is not None:
-        chosen = wanted if wanted in choices else next((it for it in choices if plain(it) == plain(wanted)), None)
+    """Return the measure that was asked for, or else the format's `default`. Without either, ask."""
+    choices = list(choices)
+    wanted = file.options.measure
+    has_own_option = file.role == "rna" and file.options.rna_measure is not None
+    keyword = "rna_measure" if has_own_option else "measure"
+    advice = f"Choose one of {some(choices, 20)} with {option(keyword)}."
+
+    if wanted is None:
+        chosen = default
+        if chosen is None:
+            raise InputError(f"{file.label} has several measures for each sample. {advice}")
+    else:
         file.used.add(keyword)
-    if chosen is None:
-        problem = "several measures for each sample" if wanted is None else f"no measure {wanted!r}"
-        apart = "" if wanted is None else f" The RNA can have a measure of its own, with {option('rna_measure')}."
-        raise InputError(
-            f"{file.label} has {problem}. Choose one of {some(choices, 20)} with {option(keyword)}.{apart}"
-        )
+        chosen = _spelled_as_in(choices, wanted)
+        if chosen is None:
+            raise InputError(
+                f"{file.label} has no measure {wanted!r}. {advice} "
+                f"The RNA can have a measure of its own, with {option('rna_measure')}."
+            )
+
     others = [choice for choice in choices if choice != chosen]
     instead = f"; --measure can choose {some(others, 20)}" if others else ""
     file.record.note(f"{file.label}: the measure {chosen!r} was read{instead}.")
     return chosen
 
 
+def _spelled_as_in(choices: list[str], wanted: str) -> str | None:
+    if wanted in choices:
+        return wanted
+    return next((choice for choice in choices if plain(choice) == plain(wanted)), None)
+
+
 def measure_of_two_headers(file: InputFile, grid: Grid, body: Body) -> Body | None:
-    """Firehose names samples in one header row and measures in the next. Others merge fields, or swap the rows."""
-    first, row = text_index(body.headings), grid.row(body.rows[0])
-    second = text_index(clean_name(row[column]) for column in body.columns)
-    if (first == "").mean() >= 0.4:
-        first = text_index(first.to_series().where(first != "").ffill().fillna(""))
-    repeated = first.duplicated(keep=False) & (first != "")
-    if repeated.mean() <= 0.5 or (grid.kinds[body.rows[0], body.columns[repeated]] != TEXT).any():
+    """Keep one measure of a table that names samples in one header row and measures in another, as Firehose does."""
+    upper = _unmerged(text_index(body.headings))
+    is_repeated = upper.duplicated(keep=False) & (upper != "")
+    if is_repeated.mean() <= 0.5:
         return None
-    if not 1 < second[repeated].nunique() <= first[repeated].value_counts().max():
+
+    second_row = body.rows[0]
+    if (grid.kinds[second_row, body.columns[is_repeated]] != TEXT).any():
         return None
-    known = {plain(measure) for measure in (*_USUAL, file.options.measure or "count")}
-    in_first, in_second = (any(plain(name) in known for name in names[repeated]) for names in (first, second))
-    samples, measures = (second, first) if in_first and not in_second else (first, second)
-    choices = list(measures[repeated].unique())
-    kept = np.asarray(measures == choose_measure(file, choices)) | ~(repeated | measures.isin(choices))
-    return Body(body.rows, body.columns[kept], list(samples[kept]))
+    fields = grid.row(second_row)
+    lower = text_index(clean_name(fields[column]) for column in body.columns)
+    most_repeats = upper[is_repeated].value_counts().max()
+    if not 1 < lower[is_repeated].nunique() <= most_repeats:
+        return None
+
+    samples, measures = upper, lower
+    if _name_a_measure(upper[is_repeated], file) and not _name_a_measure(lower[is_repeated], file):
+        samples, measures = lower, upper
+
+    choices = list(measures[is_repeated].unique())
+    is_chosen = np.asarray(measures == choose_measure(file, choices))
+    is_of_a_measure = is_repeated | measures.isin(choices)
+    is_kept = is_chosen | ~is_of_a_measure
+    return Body(body.rows, body.columns[is_kept], list(samples[is_kept]))
 
 
-def measure_of_one_header(file: InputFile, body: Body) -> tuple[Body, list[str]] | None:
-    """Where headings are like `A_TPM` and `A_count`: one measure's columns, and the headings that are no measure's."""
+def _unmerged(headings: pd.Index) -> pd.Index:
+    """Repeat each heading over the empty fields that a spreadsheet has merged with it."""
+    is_empty = headings == ""
+    if is_empty.mean() < _FEWEST_EMPTY_IF_MERGED:
+        return headings
+    filled = headings.to_series().mask(is_empty).ffill()
+    return text_index(filled.fillna(""))
+
+
+def _vocabulary(file: InputFile) -> dict[str, str]:
+    """Return the usual measures and the one asked for, by their spelling without case or punctuation."""
+    measures = (*_USUAL_MEASURES, file.options.measure or "")
+    return {plain(measure): measure for measure in measures if plain(measure)}
+
+
+def _name_a_measure(headings: pd.Index, file: InputFile) -> bool:
+    return not _vocabulary(file).keys().isdisjoint(map(plain, headings))
+
+
+def measure_of_one_header(file: InputFile, body: Body) -> ChosenMeasure | None:
+    """Keep one measure of a table whose headings are like `A_TPM` and `A_count`."""
     wanted = file.options.measure
-    vocabulary = {plain(measure): measure for measure in (*_USUAL, wanted or "count") if plain(measure)}.values()
     for measure_first in (False, True):
-        found = split_headings(body.headings, vocabulary, measure_first=measure_first)
-        times = Counter(sample for columns in found.values() for sample in set(columns.values()))
-        shared = {sample for sample, n_measures in times.items() if n_measures > 1}
-        choices = [measure for measure, columns in found.items() if len(shared & set(columns.values())) > 1]
-        if 10 * len(shared) < len(body.headings) or not choices:
-            choices = [wanted] if wanted is not None and len(found.get(wanted, ())) > 1 else []
-        if choices:
-            samples = found[choose_measure(file, choices)]
-            taken = {position for measure in choices for position in found[measure]}
-            kept = [at for at in range(len(body.headings)) if at in samples or at not in taken]
-            rest = [body.headings[at] for at in kept if at not in samples]
-            return Body(body.rows, body.columns[kept], [samples.get(at, body.headings[at]) for at in kept]), rest
+        found = split_headings(body.headings, _vocabulary(file).values(), measure_first=measure_first)
+        choices = _measures_of_same_samples(found, n_columns=len(body.headings))
+        if not choices and wanted is not None and len(found.get(wanted, ())) > 1:
+            choices = [wanted]
+        if not choices:
+            continue
+
+        samples = found[choose_measure(file, choices)]
+        measured = {position for measure in choices for position in found[measure]}
+        others = [position for position in range(len(body.headings)) if position not in measured]
+        narrowed = body.narrowed(sorted([*samples, *others]), renamed=samples)
+        return ChosenMeasure(narrowed, [body.headings[position] for position in others])
     return None
+
+
+def _measures_of_same_samples(found: Measures, n_columns: int) -> list[str]:
+    """Return the measures that have several samples in common with another."""
+    samples_of = {measure: set(columns.values()) for measure, columns in found.items()}
+    n_measures = Counter(sample for samples in samples_of.values() for sample in samples)
+    shared = {sample for sample, number in n_measures.items() if number > 1}
+    if n_columns > _MOST_COLUMNS_PER_SAMPLE * len(shared):
+        return []
+    return [measure for measure, samples in samples_of.items() if len(samples & shared) > 1]

@@ -9,56 +9,81 @@ from dataclasses import replace
 import pandas as pd
 
 from fscre.core.input_options import SAMPLES_IN_COLUMNS
-from fscre.ids.names import SYMBOL_COLUMN, plain, text_index
+from fscre.ids.names import SYMBOL_COLUMN, text_index
 from fscre.ids.sites import parent_of_site
-from fscre.io.table.layout import Table
+from fscre.io.table.labelled import Table, annotation_names, annotation_texts
 from fscre.io.table.opening import InputFile
 
 _RESIDUES = ("Amino acid", "Residue", "PTM.SiteAA")
 _POSITIONS = ("Position", "Site", "PTM.SiteLocation", "Positions within proteins")
 _WHOLE_SITES = ("Site", "Sites", "Phosphosite", "Phosphosites", "Residue", "Position", "Modified residue")
-_SITE = re.compile(r"p?[STYKstyk](\d{1,5})(?:[styk]|[ _;,]?[STYKstyk]\d+)*")
 _GENES = (SYMBOL_COLUMN, "Gene names", "Gene name", "Genes", "Gene", "PG.Genes")
+_SITE = re.compile(r"p?[STYKstyk](?P<position>\d{1,5})(?:[styk]|[ _;,]?[STYKstyk]\d+)*")
+_FEWEST_SITES = 0.9  # as a share of a column's entries
 
 
 def site_headings(file: InputFile) -> list[str]:
-    """Those of the residue and the position, if the table has both; or the one whose entries are like `S473`."""
+    """Return the headings of the residue and the position, or else of the column whose entries are like `S473`."""
     if file.heading(*_RESIDUES) and file.heading(*_POSITIONS):
         return file.headings(*_RESIDUES, *_POSITIONS)
-    return [it for it in file.headings(*_WHOLE_SITES) if _are_sites(file.first_columns.get(it, []))]
+    candidates = file.headings(*_WHOLE_SITES)
+    return [heading for heading in candidates if _are_sites(file.first_columns.get(heading, []))]
 
 
 def _are_sites(entries: Sequence[str]) -> bool:
-    """A trial's sites may be `S1`, `S2` and so on too, but those are numbered in turn."""
-    found = [int(site[1]) for site in map(_SITE.fullmatch, entries) if site]
-    positions, is_most = set(found), len(found) > 0.9 * len(entries)
-    return is_most and len(positions) > len(entries) ** 0.5 and max(positions) - min(positions) > 2 * len(positions)
+    sites = [site for site in map(_SITE.fullmatch, entries) if site]
+    if len(sites) <= _FEWEST_SITES * len(entries):
+        return False
+
+    # A trial's sites may be `S1`, `S2` and so on too, but those are few and are numbered in turn.
+    positions = {int(site["position"]) for site in sites}
+    are_many = len(positions) > len(entries) ** 0.5
+    are_scattered = max(positions) - min(positions) > 2 * len(positions)
+    return are_many and are_scattered
 
 
 def named_by_site(table: Table, file: InputFile) -> Table:
-    """As `AKT1_S473`. A protein without a gene keeps its own name before the site."""
-    residues, positions, genes = (_first_entries(table.rows, it) for it in (_RESIDUES, _POSITIONS, _GENES))
-    if any(residues) and any(positions):
-        sites = [at and f"{it}{at}" for it, at in zip(residues, positions, strict=True)]
-    else:
-        sites = _first_entries(table.rows, _WHOLE_SITES)
-        if not _are_sites(sites) or any(map(parent_of_site, table.rows.index)):
-            return table
-    # A decoy or a contaminant is known by the start of its name.
-    stems = [
-        name if "__" in name else gene or name.split(";")[0] for gene, name in zip(genes, table.rows.index, strict=True)
-    ]
-    names = text_index(
-        f"{stem}_{site.removeprefix('p')}" if site else stem for stem, site in zip(stems, sites, strict=True)
-    )
+    """Name the rows of a table of sites as `AKT1_S473`. Any other table is returned as it is."""
+    sites = _sites_of_rows(table.rows)
+    if sites is None:
+        return table
+
+    genes = _leading_entries(table.rows, _GENES)
+    parents = list(map(_parent_name, table.rows.index, genes))
+    names = text_index(map(_site_name, parents, sites))
     file.record.note(f"{file.label} is a table of modified sites, which are named by gene and site, as {names[0]!r}.")
-    rows = table.rows.assign(**{table.corner or "protein": table.rows.index, SYMBOL_COLUMN: stems}).set_axis(names)
+
+    added = {table.corner or "protein": table.rows.index, SYMBOL_COLUMN: parents}
+    rows = table.rows.assign(**added).set_axis(names)
     return replace(table, rows=rows, ids="modified sites", stated_orientation=SAMPLES_IN_COLUMNS)
 
 
-def _first_entries(rows: pd.DataFrame, headings: tuple[str, ...]) -> list[str]:
-    """From the first of these columns. Where a field lists one for each protein of a group, the leading one's."""
-    columns = {plain(column): column for column in rows.columns}
-    for column in (columns[key] for key in map(plain, headings) if key in columns):
-        return ["" if pd.isna(entry) else str(entry).split(";")[0] for entry in rows[column]]
-    return [""] * len(rows)
+def _sites_of_rows(rows: pd.DataFrame) -> list[str] | None:
+    """Return each row's site, or `None` if the annotations give none or the names hold them already."""
+    residues = _leading_entries(rows, _RESIDUES)
+    positions = _leading_entries(rows, _POSITIONS)
+    if any(residues) and any(positions):
+        return [residue + position if position else "" for residue, position in zip(residues, positions, strict=True)]
+
+    sites = _leading_entries(rows, _WHOLE_SITES)
+    if _are_sites(sites) and not any(map(parent_of_site, rows.index)):
+        return sites
+    return None
+
+
+def _parent_name(protein: str, gene: str) -> str:
+    if "__" in protein:  # a decoy or a contaminant is known by the start of its name
+        return protein
+    return gene or protein.split(";")[0]
+
+
+def _site_name(parent: str, site: str) -> str:
+    return f"{parent}_{site.removeprefix('p')}" if site else parent
+
+
+def _leading_entries(rows: pd.DataFrame, headings: tuple[str, ...]) -> list[str]:
+    """Return the first of these columns. Where a field has an entry for each protein of a group, take the first."""
+    columns = annotation_names(rows, headings)
+    if not columns:
+        return [""] * len(rows)
+    return [text.split(";")[0] for text in annotation_texts(rows[columns[0]])]
