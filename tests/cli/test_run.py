@@ -234,6 +234,14 @@ def test_overwrite_keeps_the_old_result_until_the_new_is_whole(cli, cohort, fini
     assert record_of(out)["settings"]["seed"] == 2
 
 
+def test_overwrite_keeps_the_work_that_still_holds(cli, cohort, tmp_path, splits_done):
+    splits_done.stop_at = 3
+    cli(*cohort.run, "-o", tmp_path, status=1)
+    splits_done.stop_at = None
+    cli(*cohort.run, "--min-frequency", 0.2, "--overwrite", "-o", tmp_path)
+    assert splits_done == [1, 2, 3]
+
+
 def test_run_stopped_while_placing_its_files_carries_on(cli, cohort, finished, contents, tmp_path, monkeypatch):
     replace = type(tmp_path).replace
 

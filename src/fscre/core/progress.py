@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from fscre.core.logs import logger
 
 _SECONDS_BETWEEN_LINES = 30
+# Parallel tasks end in bursts, so fewer steps say little of the pace.
+_FEWEST_STEPS = 4
 
 
 @contextmanager
@@ -18,15 +20,54 @@ def progress_of(label: str, total: int, unit: str, *, show: bool) -> Iterator[Ca
     if not show:
         yield lambda amount: None
     elif sys.stderr.isatty() or "ipykernel" in sys.modules:
-        from tqdm import tqdm
-
-        class Bar(tqdm):
-            monitor_interval = 0  # or tqdm starts a thread
-
-        with Bar(total=total, desc=label, unit=f" {unit}", leave=False, smoothing=0.05) as bar:
-            yield bar.update
+        with _progress_bar(label, total, unit) as advance:
+            yield advance
     else:
         yield _ProgressLines(label, total, unit).advance
+
+
+class _Pace:
+    """How much is done, and how long the rest will take."""
+
+    def __init__(self, total: int) -> None:
+        self.total = total
+        self.done = 0
+        self._steps: list[tuple[float, int]] = []  # when each ended, and how much was done by then
+
+    def advance(self, amount: int) -> None:
+        self.done += amount
+        self._steps.append((time.monotonic(), self.done))
+
+    def time_left(self) -> str:
+        """Say how long the rest will take, or return "" if that is not known yet.
+
+        Only the later half of the steps counts. The first ones compile kernels, or are read from checkpoints.
+        """
+        if len(self._steps) < _FEWEST_STEPS or self.done >= self.total:
+            return ""
+        earlier_time, earlier_done = self._steps[len(self._steps) // 2 - 1]
+        latest_time, _ = self._steps[-1]
+        seconds_per_unit = (latest_time - earlier_time) / max(self.done - earlier_done, 1)
+        return f"about {seconds_per_unit * (self.total - self.done):,.0f} s to go"
+
+
+@contextmanager
+def _progress_bar(label: str, total: int, unit: str) -> Iterator[Callable[[int], None]]:
+    from tqdm import tqdm
+
+    class Bar(tqdm):
+        monitor_interval = 0  # or tqdm starts a thread
+
+    pace = _Pace(total)
+    layout = "{l_bar}{bar}| {n_fmt}/{total_fmt} {unit} [{elapsed}{postfix}]"
+    with Bar(total=total, desc=label, unit=unit, leave=False, bar_format=layout) as bar:
+
+        def advance(amount: int) -> None:
+            pace.advance(amount)
+            bar.set_postfix_str(pace.time_left(), refresh=False)
+            bar.update(amount)
+
+        yield advance
 
 
 class _ProgressLines:
@@ -34,24 +75,21 @@ class _ProgressLines:
 
     def __init__(self, label: str, total: int, unit: str) -> None:
         self._label = label
-        self._total = total
         self._unit = unit
-        self._done = 0
+        self._pace = _Pace(total)
         self._start_time = time.monotonic()
         self._last_line_time = self._start_time
 
     def advance(self, amount: int) -> None:
-        self._done += amount
+        self._pace.advance(amount)
         now = time.monotonic()
         is_due = now - self._last_line_time >= _SECONDS_BETWEEN_LINES
         has_printed = self._last_line_time > self._start_time
-        if is_due or (has_printed and self._done == self._total):
+        if is_due or (has_printed and self._pace.done == self._pace.total):
             self._last_line_time = now
             logger.info(self._line(seconds=now - self._start_time))
 
     def _line(self, *, seconds: float) -> str:
-        line = f"{self._label}: {self._done:,} of {self._total:,} {self._unit} after {seconds:,.0f} s"
-        if 0 < self._done < self._total:
-            seconds_left = seconds * (self._total / self._done - 1)
-            line += f", about {seconds_left:,.0f} s to go"
-        return line
+        line = f"{self._label}: {self._pace.done:,} of {self._pace.total:,} {self._unit} after {seconds:,.0f} s"
+        time_left = self._pace.time_left()
+        return f"{line}, {time_left}" if time_left else line

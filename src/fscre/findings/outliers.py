@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from fscre.core import tables
-from fscre.core.execution import Execution, one_thread
+from fscre.core.checkpoints import Arrays
+from fscre.core.execution import Execution
 from fscre.core.frames import stack_tables
-from fscre.core.progress import progress_of
 from fscre.core.settings import FALSE_DISCOVERY_RATE
 from fscre.findings.gene_tests.background import Protein
 from fscre.findings.gene_tests.signals import LEAST_SAMPLES
-from fscre.findings.gene_tests.tester import Tester, each_protein
+from fscre.findings.gene_tests.tester import Tester
 from fscre.findings.normal_scores import normal_scores, standardized
 from fscre.numeric.limits import find_limits
 from fscre.numeric.scales import MAD_TO_SD
@@ -51,33 +51,26 @@ class Outliers:
     z: np.ndarray = tables.table(by_protein=True, since=3)
 
 
-class _Expectation(NamedTuple):
-    """One protein's row of `Outliers.expected` and of `Outliers.z`."""
-
-    expected: np.ndarray
-    z: np.ndarray
-
-
 def run_outliers(tester: Tester, proteins: np.ndarray, own: list[np.ndarray], execution: Execution) -> Outliers:
     """Predict every value of the `proteins` from the other samples."""
     cohort = tester.cohort
-    with one_thread(), progress_of("Outliers", len(proteins), "proteins", show=execution.progress) as advance:
-        expectations = each_protein(_leave_each_out, tester, proteins, own, execution, advance)
+    leave_each_out = partial(_leave_each_out, tester)
+    expectations = tester.for_each(leave_each_out, proteins, own, execution, label="Outliers")
 
     return Outliers(
         proteins=stack_tables([pd.DataFrame({"protein": cohort.protein_var.index[proteins]})]),
         samples=stack_tables([pd.DataFrame({"sample": cohort.rna.samples})]),
         observed=np.ascontiguousarray(cohort.protein[:, proteins].T, dtype=np.float32),
-        expected=np.array([protein.expected for protein in expectations], dtype=np.float32),
-        z=np.array([protein.z for protein in expectations], dtype=np.float32),
+        expected=np.array([protein["expected"] for protein in expectations], dtype=np.float32),
+        z=np.array([protein["z"] for protein in expectations], dtype=np.float32),
     )
 
 
-def _leave_each_out(tester: Tester, protein: int, own: np.ndarray) -> _Expectation:
+def _leave_each_out(tester: Tester, protein: int, own: np.ndarray) -> Arrays:
     """Return what the gene tests' model, without any tested gene, expects of each sample from all the others."""
     values = np.where(tester.used, tester.cohort.protein[:, protein], np.nan)
     observed = ~np.isnan(values)
-    result = _Expectation(expected=np.full(len(values), np.nan), z=np.full(len(values), np.nan))
+    result = {name: np.full(len(values), np.nan, dtype=np.float32) for name in ("expected", "z")}
     if observed.sum() < LEAST_SAMPLES:
         return result
     limits = find_limits(values[None, observed])
@@ -105,8 +98,8 @@ def _leave_each_out(tester: Tester, protein: int, own: np.ndarray) -> _Expectati
     studentized = residuals * inverse_sd
     is_predictable = precision > 1e-6  # a sample that is alone in its batch has nobody to predict it
     rows = np.flatnonzero(observed)[is_predictable]
-    result.expected[rows] = (values[observed] - limits.sd * residuals)[is_predictable]
-    result.z[rows] = (studentized / _robust_sd(studentized))[is_predictable]
+    result["expected"][rows] = (values[observed] - limits.sd * residuals)[is_predictable]
+    result["z"][rows] = (studentized / _robust_sd(studentized))[is_predictable]
     return result
 
 

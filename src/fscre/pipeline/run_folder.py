@@ -60,14 +60,16 @@ class RunFolder:
         if changes and not self._overwrite:
             raise InputError(
                 f"{self.path} holds an unfinished run with other settings or inputs ({'; '.join(changes[:5])}). "
-                "Repeat that command to finish it, choose another --output, or pass --overwrite to discard it."
+                "Repeat that command to finish it, choose another --output, or pass --overwrite to replace it, "
+                "keeping what work still holds."
             )
         self._has_begun = True
         if earlier is not None and not changes:
             return True
         with writing_to(self.path):
-            if self._unfinished.exists():
-                shutil.rmtree(self._unfinished)
+            # The checkpoints stay. Each is known by its data and settings, so only those that still hold are used.
+            shutil.rmtree(self._staged, ignore_errors=True)
+            self._publishing_mark.unlink(missing_ok=True)
             with whole_file(self._unfinished / RUN_FILE, overwrite=True) as partial:
                 write_record(record, partial)
         return False

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from fscre.core.checkpoints import key_of
 from fscre.core.cohort import Cohort
 from fscre.core.errors import InputError
 from fscre.core.execution import one_thread
@@ -58,7 +59,17 @@ class Context:
     def tester(self) -> Tester:
         """The mixed model that tests genes and finds outliers."""
         with one_thread():
-            return Tester(self._cohort, self._shared_variation(), self.confounders)
+            return Tester(self._cohort, self._shared_variation(), self.confounders, self.digest)
+
+    @cached_property
+    def digest(self) -> str:
+        """A digest of all that the findings about a protein depend on, for the keys of checkpoints."""
+        cohort = self._cohort
+        names = (cohort.names_digest, list(cohort.rna.samples), list(cohort.protein_var.index))
+        of_samples = (cohort.groups, cohort.copies, cohort.log_depth, cohort.positions)
+        covariate_types = [str(dtype) for dtype in cohort.covariates.dtypes]
+        switches = (self._design.antibody_background, self._design.shared_variation, cohort.is_antibody_counts)
+        return key_of((cohort.values_digest, names, of_samples, covariate_types, switches, self.own))
 
     def _antibody_background(self) -> AntibodyBackground | None:
         if not (self._design.antibody_background and self._cohort.is_antibody_counts):

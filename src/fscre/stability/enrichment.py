@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.stats import hypergeom
 
 from fscre.core import tables
 from fscre.core.execution import Execution, one_thread
@@ -347,6 +346,8 @@ def _pvalues(query: _Query, batch: _Batch, selection: _Selection, counts: Overla
 
 def _over_representation(selection: _Selection, sets: dict[int, np.ndarray]) -> dict[int, float]:
     """Return each set's p-value by the hypergeometric test."""
+    from scipy.stats import hypergeom
+
     is_selected = selection.frequency > 0
     overlaps = np.array([is_selected[members].sum() for members in sets.values()])
     sizes = np.array([len(members) for members in sets.values()])

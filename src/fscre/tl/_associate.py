@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -42,6 +43,7 @@ def associate(
     extra_mods: str | Iterable[str] | None = None,
     n_jobs: int | None = None,
     progress: bool = True,
+    checkpoints: str | os.PathLike[str] | None = None,
     key_added: str = DEFAULT_KEY,
     copy: bool = False,
 ) -> MuData | AnnData | None:
@@ -89,7 +91,7 @@ def associate(
         extra_mods=names_from(extra_mods),
     )
     slots = Slots(rna_mod=rna_mod, protein_mod=protein_mod, layer=layer, protein_layer=protein_layer)
-    execution = execution_from(n_jobs=n_jobs, progress=progress)
+    execution = execution_from(n_jobs=n_jobs, progress=progress, checkpoints=checkpoints)
 
     with running(Associations, data, key=key_added, copy=copy, progress=progress) as output:
         analysis = Analysis(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -40,6 +41,7 @@ def outliers(
     mask_var: Any = None,
     n_jobs: int | None = None,
     progress: bool = True,
+    checkpoints: str | os.PathLike[str] | None = None,
     key_added: str = DEFAULT_KEY,
     copy: bool = False,
 ) -> MuData | AnnData | None:
@@ -67,7 +69,7 @@ def outliers(
         shared_variation=shared_variation,
     )
     slots = Slots(rna_mod=rna_mod, protein_mod=protein_mod, layer=layer, protein_layer=protein_layer)
-    execution = execution_from(n_jobs=n_jobs, progress=progress)
+    execution = execution_from(n_jobs=n_jobs, progress=progress, checkpoints=checkpoints)
 
     with running(Outliers, data, key=key_added, copy=copy, progress=progress) as output:
         analysis = Analysis(

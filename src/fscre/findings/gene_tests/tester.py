@@ -2,37 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
-import joblib
 import numpy as np
 import pandas as pd
 
 from fscre.core import tables
+from fscre.core.checkpoints import Arrays
 from fscre.core.cohort import Cohort
 from fscre.core.execution import Execution, one_thread
 from fscre.core.frames import stack_tables, warn_of_skipped
-from fscre.core.progress import progress_of
 from fscre.core.seeds import name_keys, shuffled
 from fscre.findings.confounders import Confounders
 from fscre.findings.gene_tests.background import background_of
+from fscre.findings.gene_tests.each_protein import Work, each_protein, in_threads
 from fscre.findings.gene_tests.gene_scores import gene_scores
 from fscre.findings.gene_tests.nuisance import nuisance_of
 from fscre.findings.gene_tests.shared_variation import SharedVariation
 from fscre.findings.gene_tests.signals import NO_EFFECT, Effect, GeneTests, ProteinTests, UntestableError
 
-Outcome = TypeVar("Outcome")
 Columns: TypeAlias = dict[str, Any]  # one protein's rows of a table, by column and without the protein's name
 
 # So many samples are kept for the plot of a protein against its lead. More would not show, and would swell the results.
 MOST_DRAWN_SAMPLES = 500
-# A worker gets this many proteins with each copy of the RNA.
-_BATCH_SIZE = 500
 
 _TEST_COLUMNS = {
     "gene": object,
@@ -61,27 +56,25 @@ class Associations:
     matched: pd.DataFrame | None = tables.table(by_protein=True, since=3)  # with layers: from `run_matched_tests`
 
 
-class _ProteinRows(NamedTuple):
-    """One protein's part of each table of `Associations`."""
-
-    protein: Columns
-    tests: Columns | None = None
-    adjusted: Columns | None = None
-
-
 class Tester:
-    """What the tests of all proteins of a cohort share. `used` says which samples count."""
+    """What the tests of all proteins of a cohort share. `used` says which samples count.
+
+    `digest` stands for the data and the settings in the keys of checkpoints. Without one, none are kept.
+    """
 
     def __init__(
-        self, cohort: Cohort, shared: SharedVariation | None = None, confounders: Confounders | None = None
+        self,
+        cohort: Cohort,
+        shared: SharedVariation | None = None,
+        confounders: Confounders | None = None,
+        digest: str = "",
     ) -> None:
         self.cohort = cohort
+        self.digest = digest
         self.confounders = confounders or Confounders(cohort, None)
         nuisance, self.used = nuisance_of(cohort)
         self.background = background_of(gene_scores(cohort.rna.values, cohort.rna.candidates), nuisance, shared)
 
-        self._genes = cohort.rna.genes.to_numpy(object)
-        self._samples = cohort.rna.samples.to_numpy(object)
         # Where some samples must be chosen, their names decide, and not the order of the rows.
         self._random_order = shuffled(name_keys(cohort.rna.samples), 0, "adjusted")
         self._group_of = None if cohort.groups is None else pd.factorize(cohort.groups)[0]
@@ -91,9 +84,19 @@ class Tester:
         shared = self.background.shared
         return 0 if shared is None else int(shared.folds[protein])
 
-    def order_by_fold(self, proteins: np.ndarray) -> np.ndarray:
-        """Return the order in which the proteins of a fold follow one another, since they share their kernels."""
-        return np.argsort([self.fold_of(protein) for protein in proteins], kind="stable")
+    def for_each(
+        self, work: Work, proteins: np.ndarray, own: list[np.ndarray], execution: Execution, *, label: str
+    ) -> list[Arrays]:
+        """Return `work(protein, its own transcripts)` for each of the `proteins`, in their order."""
+        if not self.digest:
+            execution = replace(execution, checkpoints=None)
+        # The proteins of a fold follow one another, since they share their kernels.
+        order = np.argsort([self.fold_of(protein) for protein in proteins], kind="stable")
+        targets = [(int(proteins[position]), own[position]) for position in order]
+        outcomes = each_protein(
+            work, targets, execution, label=label, data_digest=self.digest, is_rna_small=self.background.is_exact
+        )
+        return [outcomes[position] for position in np.argsort(order)]
 
     def values_of(self, protein: int) -> np.ndarray:
         """Return the values to test. One that is given for a whole group, as for a patient, counts once."""
@@ -109,8 +112,8 @@ class Tester:
             y[np.setdiff1d(rows, representatives)] = np.nan
         return y
 
-    def all_genes(self, protein: int, own: np.ndarray, beyond_own: bool) -> _ProteinRows:
-        """Test every gene against one protein."""
+    def all_genes(self, protein: int, own: np.ndarray, beyond_own: bool) -> Arrays:
+        """Test every gene against one protein. Return its rows of each table, with genes and samples as positions."""
         y = self.values_of(protein)
         n_samples = (~np.isnan(y)).sum()
         given = own.tolist() if beyond_own else []
@@ -118,9 +121,8 @@ class Tester:
             tests = ProteinTests(self.background, y, given, self.fold_of(protein), self.confounders.of(protein))
             found = tests.all_genes()
         except UntestableError as error:
-            return _ProteinRows(
-                _one_row(status=str(error), n_samples=n_samples, n_tested=0, n_signals=0, pvalue=np.nan)
-            )
+            summary = _one_row(status=str(error), n_samples=n_samples, n_tested=0, n_signals=0, pvalue=np.nan)
+            return _in_table("proteins", summary)
 
         own_effects = [tests.one_gene(gene) for gene in given]
         summary = _one_row(
@@ -130,11 +132,11 @@ class Tester:
             n_signals=found.lead.sum(),
             pvalue=tests.any_gene(),
         )
-        return _ProteinRows(
-            protein=summary,
-            tests=self._test_rows(found, given, own_effects, own),
-            adjusted=self._adjusted_rows(tests, found, y),
-        )
+        return {
+            **_in_table("proteins", summary),
+            **_in_table("tests", self._test_rows(found, given, own_effects, own)),
+            **_in_table("adjusted", self._adjusted_rows(tests, found, y)),
+        }
 
     def some_genes(self, protein: int, own: np.ndarray, genes: np.ndarray) -> list[Effect]:
         """Test each of the `genes` by itself against one protein."""
@@ -152,7 +154,7 @@ class Tester:
         effect, se, pvalue = np.array(given_effects).reshape(-1, len(Effect._fields)).T
         genes = np.concatenate([np.array(given, dtype=int), found.genes])
         return {
-            "gene": self._genes[genes],
+            "gene": genes,
             "effect": np.concatenate([effect, found.effect]),
             "se": np.concatenate([se, found.se]),
             "pvalue": np.concatenate([pvalue, found.pvalue]),
@@ -162,15 +164,15 @@ class Tester:
             "lead": np.concatenate([np.zeros(len(given), bool), found.lead]),
         }
 
-    def _adjusted_rows(self, tests: ProteinTests, found: GeneTests, y: np.ndarray) -> Columns | None:
+    def _adjusted_rows(self, tests: ProteinTests, found: GeneTests, y: np.ndarray) -> Columns:
         """Return the points for the plot of the protein against its first lead, if it has one."""
         if not found.lead.any():
-            return None
+            return {}
         first_lead = found.genes[found.lead & (found.signal == 1)][0]
         gene_values, protein_values = tests.adjusted(first_lead)
         drawn = np.sort(self._observed_in_random_order(y)[:MOST_DRAWN_SAMPLES])
         return {
-            "sample": self._samples[drawn],
+            "sample": drawn,
             "gene_value": gene_values[drawn],
             "protein_value": protein_values[drawn],
         }
@@ -178,6 +180,11 @@ class Tester:
 
 def _one_row(**values: Any) -> Columns:
     return {name: [value] for name, value in values.items()}
+
+
+def _in_table(table: str, columns: Columns) -> Arrays:
+    """Name columns after their table, so that one flat dictionary can hold several tables."""
+    return {f"{table}.{name}": np.asarray(values) for name, values in columns.items()}
 
 
 def _own_qvalues(pvalues: np.ndarray) -> np.ndarray:
@@ -195,29 +202,40 @@ def run_associations(
     tester: Tester, proteins: np.ndarray, own: list[np.ndarray], execution: Execution, *, beyond_own: bool = True
 ) -> Associations:
     """Test the proteins at the given positions. Unless `beyond_own`, an own transcript is a gene like any."""
-    test_protein = partial(Tester.all_genes, beyond_own=beyond_own)
-    with one_thread(), progress_of("Gene tests", len(proteins), "proteins", show=execution.progress) as advance:
-        found = each_protein(test_protein, tester, proteins, own, execution, advance)
+    test_protein = partial(tester.all_genes, beyond_own=beyond_own)
+    label = "Gene tests" if beyond_own else "Gene tests, own transcripts included"
+    found = tester.for_each(test_protein, proteins, own, execution, label=label)
 
+    rna = tester.cohort.rna
     names = tester.cohort.protein_var.index[proteins].to_numpy(object)
+    tests = _joined_columns(found, names, "tests", _TEST_COLUMNS)
+    tests["gene"] = rna.genes.to_numpy(object)[tests["gene"].astype(int)]
+    adjusted = _joined_columns(found, names, "adjusted", _ADJUSTED_COLUMNS)
+    adjusted["sample"] = rna.samples.to_numpy(object)[adjusted["sample"].astype(int)]
+    summary = _joined_columns(found, names, "proteins", _PROTEIN_COLUMNS)
+
     result = Associations(
-        table=_stacked(names, [rows.tests for rows in found], _TEST_COLUMNS),
-        proteins=_stacked(names, [rows.protein for rows in found], _PROTEIN_COLUMNS),
-        adjusted=_stacked(names, [rows.adjusted for rows in found], _ADJUSTED_COLUMNS),
+        table=_table(tests, _TEST_COLUMNS),
+        proteins=_table(summary, _PROTEIN_COLUMNS),
+        adjusted=_table(adjusted, _ADJUSTED_COLUMNS),
         matched=None,
     )
     warn_of_skipped(result.proteins, "gene tests")
     return result
 
 
-def _stacked(names: np.ndarray, parts: Sequence[Columns | None], dtypes: dict[str, Any]) -> pd.DataFrame:
-    """Make one table from the proteins' `parts`, with each one's name in front."""
-    first_column = next(iter(dtypes))
-    n_rows = [0 if part is None else len(part[first_column]) for part in parts]
-    columns = {"protein": np.repeat(names, n_rows)}
-    for name in dtypes:
-        pieces = [part[name] for part in parts if part is not None]
-        columns[name] = np.concatenate(pieces) if pieces else np.empty(0)
+def _joined_columns(found: list[Arrays], names: np.ndarray, table: str, columns: Iterable[str]) -> Arrays:
+    """Join the proteins' rows of one table, with each protein's name in front."""
+    joined = {}
+    for column in columns:
+        key = f"{table}.{column}"
+        pieces = [arrays[key] for arrays in found if key in arrays]
+        joined[column] = np.concatenate(pieces) if pieces else np.empty(0)
+    n_rows = [len(arrays.get(key, ())) for arrays in found]  # which every column has
+    return {"protein": np.repeat(names, n_rows), **joined}
+
+
+def _table(columns: Arrays, dtypes: dict[str, Any]) -> pd.DataFrame:
     return stack_tables([pd.DataFrame(columns).astype({"protein": object, **dtypes})])
 
 
@@ -236,49 +254,7 @@ def associate_pairs(
     effects = np.full((len(proteins), len(Effect._fields)), np.nan)
     if calls:
         with one_thread():
-            outcomes = _in_threads(Tester(cohort).some_genes, calls, execution)
+            outcomes = in_threads(Tester(cohort).some_genes, calls, execution)
             for pairs, outcome in zip(pairs_of.values(), outcomes, strict=True):
                 effects[pairs] = outcome
     return pd.DataFrame(effects, columns=list(Effect._fields))
-
-
-def each_protein(
-    work: Callable[[Tester, int, np.ndarray], Outcome],
-    tester: Tester,
-    proteins: np.ndarray,
-    own: list[np.ndarray],
-    execution: Execution,
-    advance: Callable[[int], Any],
-) -> list[Outcome]:
-    """Return `work(tester, protein, its own transcripts)` for each of the `proteins`, in their order."""
-    order = tester.order_by_fold(proteins)
-    calls = [(tester, proteins[position], own[position]) for position in order]
-    is_bulk_proteome = tester.background.is_exact and len(calls) > 2 * _BATCH_SIZE
-    run = _in_processes if is_bulk_proteome else _in_threads
-
-    outcomes = []
-    for outcome in run(work, calls, execution):
-        outcomes.append(outcome)
-        advance(1)
-    return [outcomes[position] for position in np.argsort(order)]
-
-
-def _in_processes(work: Callable[..., Outcome], calls: Sequence[tuple], execution: Execution) -> Iterator[Outcome]:
-    """Among few samples, threads would mostly wait for the interpreter, and a copy of the RNA is cheap."""
-
-    def run_batch(batch: Sequence[tuple]) -> list[Outcome]:
-        return [work(*arguments) for arguments in batch]
-
-    batches = [calls[start : start + _BATCH_SIZE] for start in range(0, len(calls), _BATCH_SIZE)]
-    return chain.from_iterable(execution.map(run_batch, batches, len(batches)))
-
-
-def _in_threads(work: Callable[..., Outcome], calls: Sequence[tuple], execution: Execution) -> Iterator[Outcome]:
-    """Processes would each need a copy of all RNA, and the heavy parts release the interpreter's lock."""
-    n_threads = min(execution.n_workers, joblib.cpu_count(), len(calls))
-    if n_threads <= 1:
-        yield from (work(*arguments) for arguments in calls)
-        return
-    # Some BLAS libraries keep their limit for each thread.
-    with ThreadPoolExecutor(n_threads, initializer=one_thread) as pool:
-        yield from pool.map(lambda arguments: work(*arguments), calls)
