@@ -27,7 +27,7 @@ from fscre.io.containers import Container
 from fscre.io.formats import maf, open_input
 from fscre.io.matching import rows_of_samples
 from fscre.io.option_use import without_missing_zero
-from fscre.io.table.layout import Table
+from fscre.io.table.labelled import Table
 
 # What a layer is stored as when its own name is that of the RNA or of the targets.
 _OTHER_NAMES = {RNA_MOD: "transcriptome", PROTEIN_MOD: "proteome"}

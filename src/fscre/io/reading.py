@@ -34,15 +34,18 @@ from fscre.core.input_options import PROTEIN_MOD, RNA_MOD, VENDOR, ReadOptions, 
 from fscre.core.logs import warn
 from fscre.core.notes import InputRecord, count, some, store_record
 from fscre.ids.names import text_index
-from fscre.io.assay import Assay, assay_of_modality, assay_of_table, merge_samples, without_stray_samples
+from fscre.io.assay import Assay
 from fscre.io.containers import Container
 from fscre.io.extras import other_modalities, read_layers
 from fscre.io.formats import open_input
+from fscre.io.from_container import assay_of_modality
+from fscre.io.from_table import assay_of_table, without_stray_samples
 from fscre.io.matching import match_samples, rows_by_name
 from fscre.io.option_use import options_for, warn_of_idle_options
+from fscre.io.repeats import merge_samples
 from fscre.io.sample_aliases import common_names
 from fscre.io.sample_sheet import Sheet, read_sheet, selected_rows, sheet_annotations
-from fscre.io.table.layout import Table
+from fscre.io.table.labelled import Table
 from fscre.io.table.orientation import orient_alone, orient_pair
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | AnnData | MuData

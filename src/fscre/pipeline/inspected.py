@@ -11,7 +11,7 @@ from mudata import MuData
 from fscre.core.atomic import whole_file
 from fscre.core.notes import InputRecord, input_record
 from fscre.core.versions import INSPECTED
-from fscre.io.h5mu import write_h5mu
+from fscre.io.containers import write_h5mu
 from fscre.io.output_files import writing_to
 
 ORIGIN_KEY = "fscre_origin"

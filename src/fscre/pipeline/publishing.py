@@ -11,7 +11,7 @@ from fscre.core.errors import InputError
 from fscre.core.logs import warn
 from fscre.core.memory import release_freed_memory
 from fscre.core.settings import DEFAULT_KEY
-from fscre.io.h5mu import write_h5mu
+from fscre.io.containers import write_h5mu
 from fscre.io.run_record import RUN_FILE, RunRecord, write_record
 from fscre.io.tsv import warn_of_formulas, write_table
 from fscre.model.saved import MODEL_FILE
