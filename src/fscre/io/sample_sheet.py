@@ -21,8 +21,8 @@ from fscre.ids.sample_names import entries_for, rough_keys
 from fscre.io.files import existing_path, kind_of
 from fscre.io.option_use import without_missing_zero
 from fscre.io.table.annotations import annotation_values
-from fscre.io.table.grid import NUMBER, TEXT
 from fscre.io.table.header import clean_name, find_body
+from fscre.io.table.numbers import NUMBER, TEXT
 from fscre.io.table.opening import InputFile
 
 # Headings, without case or punctuation: those that R, pandas and people give to row numbers, and those of names.
