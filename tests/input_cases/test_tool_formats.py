@@ -1,13 +1,12 @@
-"""Small inputs in the formats of real tools, each with the right matrix, and real files; where they are at hand."""
+"""Inputs in the formats of real tools: small ones with the right matrix, and real files where they are at hand."""
 
-import numpy as np
-import pandas as pd
+from pathlib import Path
+
 import pytest
 
-import fscre
 from fscre import InputError
 from fscre.core.input_options import ReadOptions
-from fscre.core.notes import InputRecord, input_record
+from fscre.core.notes import InputRecord
 from fscre.io.reading import read_alone
 
 pytestmark = pytest.mark.filterwarnings("ignore::fscre.FscreWarning")
@@ -43,22 +42,19 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_case_gives_the_right_matrix(shared_data, dense, case):
-    folder = shared_data.parent / "input_cases" / case
-    if not folder.is_dir():
-        pytest.skip("the cases in ../shared/input_cases are not here")
-    names = CASES[case] if isinstance(CASES[case], dict) else {"rna": "rna.tsv", "protein": CASES[case]}
-    paths = {keyword: folder / name for keyword, name in names.items()}
-    mdata = fscre.read(**paths)
-    if case == "logged_zeros":
-        assert any("55 zeros" in line and "--missing 0" in line for line in input_record(mdata).warnings)
-        mdata = fscre.read(**paths, missing=0)
-    (answer,) = folder.glob("expected_*.tsv")
-    expected = pd.read_csv(answer, sep="\t", index_col=0, dtype={"sample": str})
-    found = mdata["rna" if "rna" in answer.name else "prot"]
-    assert (list(found.obs_names), list(found.var_names)) == (list(expected.index), list(expected.columns))
-    np.testing.assert_allclose(dense(found.X), expected, rtol=1e-6)
+@pytest.mark.parametrize("name", CASES)
+def test_case_gives_the_right_matrix(case, name):
+    inputs = case(name)
+    keywords = CASES[name] if isinstance(CASES[name], dict) else {"rna": "rna.tsv", "protein": CASES[name]}
+    mdata = inputs.read(**keywords)
+    if name == "logged_zeros":
+        assert "55 zeros" in inputs.warnings
+        assert "missing=" in inputs.warnings
+        mdata = inputs.read(**keywords, missing=0)
+
+    is_of_rna = Path("expected_rna.tsv").exists()
+    found = mdata["rna" if is_of_rna else "prot"]
+    inputs.check(found, "rna" if is_of_rna else "protein")
     assert mdata["rna"].n_vars == 30
     if found.var_names[0].startswith(("Q9Z", "sp|", "90000-", "ENSG")):
         assert found.var["symbol"].iloc[0] == "ESR1"
