@@ -8,7 +8,7 @@ from sklearn.model_selection import KFold
 
 import fscre
 from fscre import FscreWarning, InputError, get, tl
-from fscre.core.settings import BASELINES
+from fscre.core.catalogue import BASELINES
 from fscre.stability import study as stability_module
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*Only a gene test can give", "ignore:.*cannot be told from chance")

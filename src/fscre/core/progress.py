@@ -6,12 +6,34 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
 
 from fscre.core.logs import logger
 
 _SECONDS_BETWEEN_LINES = 30
 # Parallel tasks end in bursts, so fewer steps say little of the pace.
 _FEWEST_STEPS = 4
+# A pace that a whole run is judged by must have held for this long.
+_LEAST_SECONDS_OF_PACE = 3
+
+
+class _Listener(NamedTuple):
+    tell: Callable[[float], None]
+    n_workers: int
+
+
+_next_listener: ContextVar[_Listener | None] = ContextVar("next_listener", default=None)
+
+
+@contextmanager
+def first_pace_reported_to(tell: Callable[[float], None], n_workers: int) -> Iterator[None]:
+    """Call `tell` once, with the seconds that the next work whose progress is shown will take in all."""
+    token = _next_listener.set(_Listener(tell, n_workers))
+    try:
+        yield
+    finally:
+        _next_listener.reset(token)
 
 
 @contextmanager
@@ -33,22 +55,32 @@ class _Pace:
         self.total = total
         self.done = 0
         self._steps: list[tuple[float, int]] = []  # when each ended, and how much was done by then
+        self._listener = _next_listener.get()
+        _next_listener.set(None)
 
     def advance(self, amount: int) -> None:
         self.done += amount
         self._steps.append((time.monotonic(), self.done))
 
-    def time_left(self) -> str:
-        """Say how long the rest will take, or return "" if that is not known yet.
+        if self._listener is None or len(self._steps) < _FEWEST_STEPS * self._listener.n_workers:
+            return
+        seconds, amount = self._later_half()
+        if seconds >= _LEAST_SECONDS_OF_PACE:
+            self._listener.tell(seconds / amount * self.total)
+            self._listener = None
 
-        Only the later half of the steps counts. The first ones compile kernels, or are read from checkpoints.
-        """
+    def time_left(self) -> str:
+        """Say how long the rest will take, or return "" if that is not known yet."""
         if len(self._steps) < _FEWEST_STEPS or self.done >= self.total:
             return ""
+        seconds, amount = self._later_half()
+        return f"about {seconds / amount * (self.total - self.done):,.0f} s to go"
+
+    def _later_half(self) -> tuple[float, int]:
+        """Return the seconds and the work of the later steps. The first compile kernels, or come from checkpoints."""
         earlier_time, earlier_done = self._steps[len(self._steps) // 2 - 1]
         latest_time, _ = self._steps[-1]
-        seconds_per_unit = (latest_time - earlier_time) / max(self.done - earlier_done, 1)
-        return f"about {seconds_per_unit * (self.total - self.done):,.0f} s to go"
+        return latest_time - earlier_time, max(self.done - earlier_done, 1)
 
 
 @contextmanager

@@ -21,7 +21,7 @@ from fscre.ids.transcripts import find_targets
 from fscre.io.output_files import writing_to
 from fscre.io.run_record import RunRecord, new_record
 from fscre.pipeline.analysis import analyse
-from fscre.pipeline.effort import AUTOMATIC, jobs_for, seconds_for, tell_duration
+from fscre.pipeline.effort import AUTOMATIC, effort_of, jobs_for, telling_duration
 from fscre.pipeline.loading import Inputs, Sources, load_inputs
 from fscre.pipeline.plan import Plan, make_plan
 from fscre.pipeline.publishing import publish
@@ -135,12 +135,10 @@ def _tell_what_was_read(mdata: MuData, sources: Sources) -> None:
 def _analyse_with_checkpoints(
     mdata: MuData, proteins: list[str], plan: Plan, execution: Execution, folder: RunFolder, choose_jobs: bool
 ) -> None:
-    n_values = mdata[RNA_MOD].X.size
-    seconds = seconds_for(mdata.n_obs, n_values, len(proteins), plan.stability)
+    effort = effort_of(mdata, len(proteins), plan.stability, plan.design.by)
     if choose_jobs:
-        execution = replace(execution, n_jobs=jobs_for(seconds, n_values))
-    tell_duration(seconds, execution.n_workers)
+        execution = replace(execution, n_jobs=jobs_for(effort))
 
-    with writing_to(folder.path):
+    with writing_to(folder.path), telling_duration(effort, execution.n_workers):
         execution = replace(execution, checkpoints=CheckpointFolder(folder.checkpoints))
         analyse(mdata, proteins, plan, execution)
