@@ -15,19 +15,20 @@ from mudata import MuData
 from simulated_runs import DataSet, Run, nth_run, score_method
 
 import fscre
+from fscre.lmm.fit import Priors
 
 WITHOUT = {
-    "cleaning the protein": {"ensemble.adaptive._clean_response": lambda y, genes: y},
-    "gross outliers": {"models.mixed.gross_excess": lambda *_: None},
-    "Huber's rule": {"models.mixed._HUBER_LIMIT": 1e9},
-    "the wide prior": {"models.mixed._OWN_PRIORS": np.array([[0.35, 0.35], [12.0, 12.0]])},
-    "a silenced mode": {"models.own_transcript._CLEAR_GAIN": np.inf},
-    "the closest correlate": {f"{it}.CLOSE_CORRELATION": 2 for it in ("robust.corroboration", "models.predictor")},
-    "the third kernel's penalty": {"mixed.kernels._PENALTIES": np.zeros(3)},
-    "leave-one-out scores": {"mixed.kernels._left_out_of": lambda products, _: products},
-    "communalities": {"mixed.kernels._communalities": lambda z: np.ones(z.shape[1])},
-    "specific genes": {"models.mixed._MOST_SPECIFIC": 0},
-    "the ensemble": {"models.mixed._ENSEMBLE_WEIGHT": 0.0},
+    "cleaning the protein": {"methods.adaptive._clean_response": lambda y, genes: y},
+    "gross outliers": {"methods.mixed.gross_excess": lambda *_: None},
+    "Huber's rule": {"methods.mixed._HUBER_LIMIT": 1e9},
+    "the wide prior": {"methods.mixed._OWN_PRIORS": Priors(np.array([0.35, 0.35]), np.array([12.0, 12.0]))},
+    "a silenced mode": {"methods.second_modes._CLEAR_GAIN": np.inf},
+    "the closest correlate": {f"methods.{name}.CLOSE_CORRELATION": 2 for name in ("corroboration", "new_values")},
+    "the third kernel's penalty": {"lmm.kernels._PENALTIES": np.zeros(3)},
+    "leave-one-out scores": {"lmm.kernels._left_out_of": lambda products, _: products},
+    "communalities": {"lmm.kernels._communalities": lambda z: np.ones(z.shape[1])},
+    "specific genes": {"methods.mixed._MOST_SPECIFIC": 0},
+    "the ensemble": {"methods.mixed._ENSEMBLE_WEIGHT": 0.0},
 }
 # Runs in which whole samples are wrong and vouch for each other, as about one in a hundred do.
 HARD_RUNS = [Run("casewise 20%", 0.5, n_active, seed) for n_active, seed in ((50, 45), (100, 23), (100, 42))]

@@ -45,7 +45,7 @@ def test_broad_signal_is_predicted_better_than_by_the_ensemble_alone(make_data):
     for method in ("mixed", "adaptive"):
         tl.stability(mdata, n_splits=2, method=method, baselines=(), key_added=method)
     assert get.summary(mdata, key="mixed")["r2"][0] > get.summary(mdata, key="adaptive")["r2"][0] + 0.1
-    assert_frame_equal(*(get.selection(mdata, key=it).iloc[:, :4] for it in ("mixed", "adaptive")))
+    assert_frame_equal(*(get.selection(mdata, key=key).iloc[:, :4] for key in ("mixed", "adaptive")))
 
 
 def test_cleaning_keeps_an_amplified_and_a_silenced_gene():

@@ -142,7 +142,7 @@ def test_nothing_within_reach_of_a_fit_depends_on_a_test_row(gappy, case, most_e
 def test_nor_does_anything_of_layers_or_of_a_reference(gappy, make_cohort, case):
     model = fscre.get.model(fscre.tl.fit(make_cohort(seed=1), n_models=2, progress=False, copy=True))
     cohort, fit, settings, splits = set_up(gappy, "mixed", **CASES[case])
-    rng, names = np.random.default_rng(0), pd.Index(["A", "B", *(f"F{it}" for it in range(20))])
+    rng, names = np.random.default_rng(0), pd.Index(["A", "B", *(f"F{number}" for number in range(20))])
     amounts, events = rng.normal(size=(60, 22)).astype(np.float32), (rng.random((60, 22)) < 0.3).astype(np.float32)
     amounts[::9] = np.nan
     layers = {"cna": Layer(amounts, names, names, False), "mut": Layer(events, names, names, True)}

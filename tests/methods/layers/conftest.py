@@ -13,10 +13,10 @@ def from_tables():
 
     def make(**tables):
         named = {
-            name: pd.DataFrame(it).add_prefix("G" * isinstance(it, np.ndarray)).add_prefix("S", axis=0)
-            for name, it in tables.items()
+            name: pd.DataFrame(table).add_prefix("G" * isinstance(table, np.ndarray)).add_prefix("S", axis=0)
+            for name, table in tables.items()
         }
         with quiet_libraries():
-            return MuData({name: AnnData(it.astype(float)) for name, it in named.items()})
+            return MuData({name: AnnData(table.astype(float)) for name, table in named.items()})
 
     return make

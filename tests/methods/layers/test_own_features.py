@@ -59,7 +59,7 @@ def test_attenuation_holds_its_level_where_both_effects_are_equal(from_tables, r
     rna, prot = (cna + shared + rng.normal(size=shape) for _ in range(2))
     tables = {"rna": rna + batch[:, None], "prot": 5 * prot, "cna": cna + 0.5 * batch[:, None]}
     noise = 0.05 * rng.normal(size=(70 * repeats, 600))
-    data = from_tables(**{name: np.tile(it, (repeats, 1)) + noise for name, it in tables.items()})
+    data = from_tables(**{name: np.tile(table, (repeats, 1)) + noise for name, table in tables.items()})
     data.obs["batch"], data.obs["patient"] = np.tile(np.array(["a", "b"])[batch], repeats), np.tile(range(70), repeats)
     table = get.attenuation(tl.attenuation(data, covariates="batch", groupby="patient", **QUIET))
     assert set(table["n_samples"]) == {70}

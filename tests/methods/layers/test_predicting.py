@@ -22,7 +22,7 @@ LAYERS = {"extra_mods": ["cna", "mut"]}
 def layered(from_tables):
     """G0 is half its own feature of `cna`, G1 follows all of that layer, G2 its mutation, and G3 its transcript."""
     rng = np.random.default_rng(0)
-    rna, cna, noise = (rng.normal(size=(200, it)) for it in (40, 30, 4))
+    rna, cna, noise = (rng.normal(size=(200, width)) for width in (40, 30, 4))
     cna[:, 5:] += (factor := rng.normal(size=(200, 1)))
     mut = rng.random((200, 30)) < 0.3
     prot = np.column_stack([cna[:, 0] + 0.85 * noise[:, 3], factor, -2 * mut[:, 2], rna[:, 3]])
@@ -192,7 +192,7 @@ def test_a_model_predicts_without_the_file_of_its_reference(cohorts, tmp_path):
     model_of(here[:15].copy(), reference=path).save(tmp_path / "model.npz")
     path.unlink()
     models, new = (model_of(here[:15].copy()), fscre.load_model(tmp_path / "model.npz")), here[15:].copy()
-    alone, helped = (it.predict(new).corrwith(new["prot"].to_df()).mean() for it in models)
+    alone, helped = (model.predict(new).corrwith(new["prot"].to_df()).mean() for model in models)
     assert helped > alone + 0.1
     with pytest.raises(InputError, match="itself fitted with a reference"):
         model_of(other, reference=models[1])
@@ -209,7 +209,7 @@ def test_validating_on_samples_that_a_model_or_its_reference_knows_is_warned_of(
     other, here = cohorts
     model = model_of(here[:40].copy(), "P1", reference=model_of(other[:80].copy(), "P1"))
     tl.validate(here[40:].copy(), model)
-    assert not any("too high" in str(it.message) for it in recwarn)
+    assert not any("too high" in str(warning.message) for warning in recwarn)
     with pytest.warns(FscreWarning, match="The model was trained on 2 samples"):
         tl.validate(here[38:].copy(), model)
     with pytest.warns(FscreWarning, match="reference was trained on 3 samples"):
@@ -239,7 +239,7 @@ def test_shards_with_layers_and_a_reference_merge_into_the_whole_run(layered, tm
     run("merge", tmp_path / "1", tmp_path / "2", "-o", tmp_path / "merged")
     for name in ("summary.tsv", "associations.tsv", "attenuation.tsv"):
         assert (tmp_path / "merged" / name).read_text() == (tmp_path / "whole" / name).read_text()
-    assert_frame_equal(*(fscre.load_model(tmp_path / it).predict(layered) for it in ("whole", "merged")))
+    assert_frame_equal(*(fscre.load_model(tmp_path / folder).predict(layered) for folder in ("whole", "merged")))
     assert "r2_reference" in (tmp_path / "whole/summary.tsv").read_text()
     assert "other.npz" not in json.dumps(json.loads((tmp_path / "whole/run.json").read_text())["settings"])
 
