@@ -83,9 +83,9 @@ class DataSet:
         return [error, hits / self.run.n_active, hits / len(genes) if len(genes) else np.nan, seconds]
 
 
-def score_method(method: str, n_models: int, data: DataSet) -> list[float]:
+def score_method(method: str, n_models: int, data: DataSet, **settings: int) -> list[float]:
     """Through the study's own functions. Recall and precision are of the genes that won the competition."""
-    started, training = time.process_time(), data.training(FitSettings(method=method))
+    started, training = time.process_time(), data.training(FitSettings(method=method, **settings))
     model = fit_protein(training, n_models)
     seconds = time.process_time() - started
     predicted = model.predict(data.test, clean=training.settings.clean_new).values

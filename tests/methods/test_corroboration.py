@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from fscre.methods.corroboration import clean_cells
+from fscre.methods.corroboration import clean_values
 from fscre.numeric.limits import find_limits
 
 
@@ -17,7 +17,7 @@ def test_spikes_and_gaps_are_imputed_and_the_rest_is_untouched():
     truth = modules()
     draw = np.random.default_rng(1).random(truth.shape)
     spiked, missing = draw < 0.04, draw > 0.98
-    cleaned = clean_cells(
+    cleaned = clean_values(
         np.where(missing, np.nan, np.where(spiked, np.sign(draw - 0.02) * 11, truth)).astype("f4"), 60
     )
     assert cleaned.flagged[spiked].mean() > 0.97
@@ -30,7 +30,7 @@ def test_spikes_and_gaps_are_imputed_and_the_rest_is_untouched():
 def test_a_minority_mode_that_other_genes_share_is_kept():
     columns = modules()
     columns[:10, :6] += 8
-    cleaned = clean_cells(columns, 60)
+    cleaned = clean_values(columns, 60)
     assert cleaned.extreme[:10, :6].mean() > 0.8
     assert not cleaned.flagged[:10, :6].any()
     assert cleaned.values[:10, :6].min() > 5
@@ -46,7 +46,7 @@ def test_a_mostly_zero_gene_has_a_scale_and_keeps_its_counts():
 def test_constant_and_empty_genes_pass_through():
     columns = modules()[:4]
     columns[0], columns[1], columns[0, 3] = 2, np.nan, np.nan
-    cleaned = clean_cells(columns, 60)
+    cleaned = clean_values(columns, 60)
     assert_array_equal(cleaned.values[0], 2)
     assert np.isfinite(cleaned.values).all()
 
@@ -55,7 +55,7 @@ def test_constant_and_empty_genes_pass_through():
 def test_later_samples_teach_nothing_and_do_not_affect_each_other(seed):
     columns = modules(seed)
     columns[np.random.default_rng(seed).random(columns.shape) < 0.01] = 12
-    everyone, fewer = clean_cells(columns, 40), clean_cells(np.ascontiguousarray(columns[:, :45]), 40)
+    everyone, fewer = clean_values(columns, 40), clean_values(np.ascontiguousarray(columns[:, :45]), 40)
     assert_array_equal(fewer.values, everyone.values[:, :45])
 
 

@@ -37,6 +37,7 @@ class Method(NamedTuple):
     screens_cleaned: bool = True  # whether the RNA is cleaned before genes are screened
     cleans_new: bool = True  # whether the samples that it predicts are cleaned too
     has_background: bool = False
+    shares_genes: bool = False  # whether it takes `max_share` and `n_min`
 
     @property
     def fit(self) -> Callable[..., Any]:
@@ -136,6 +137,7 @@ METHODS = {
         batch_size=128,
         screens_cleaned=False,
         cleans_new=False,
+        shares_genes=True,
     ),
 }
 BASELINE_MODELS = {

@@ -44,7 +44,8 @@ def coefficients(data: MuData | AnnData, proteins: Proteins = None, *, key: str 
     """One row per protein and gene of its final model.
 
     `coefficient` is in protein units per RNA unit, and `standardized` per sd of the gene. Sub-models count from 1;
-    0 marks an own transcript that is included without having been selected.
+    0 marks an own transcript that is included without having been selected. With `max_share`, a shared gene's row
+    holds its whole effect, `submodel` is the first that holds it, and `all_submodels` lists them all.
     """
     fit = load_step(data, key, FinalFit)
     chosen = rows_of(fit.coefficients, proteins, among=fit.models)

@@ -54,7 +54,7 @@ class _Neighbours(NamedTuple):
     correlations: np.ndarray  # likewise
 
 
-def clean_cells(columns: np.ndarray, n_fit: int, *, trust_closest: bool = False) -> Cleaned:
+def clean_values(columns: np.ndarray, n_fit: int, *, trust_closest: bool = False) -> Cleaned:
     """Clean float32 `columns`, learning from their first `n_fit` samples alone. Missing values are imputed too.
 
     With `trust_closest`, one close correlate can corroborate a value by itself.

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from fscre.core.logs import warn
+from fscre.core.settings import FitSettings
 from fscre.methods.adaptive import fit_adaptive
 from fscre.methods.coefficients import Coefficients
 from fscre.methods.new_values import GeneCleaner
@@ -60,18 +63,42 @@ def fit_paper_method(training: Training, n_models: int) -> ProteinModel:
         )
     data = training.prepared
     clean = training.settings.clean
-    options = EnsembleOptions(n_models=n_models, x_preprocess="ddc" if clean else "none")
+    options = EnsembleOptions(
+        n_models=n_models,
+        max_share=min(training.settings.max_share, n_models),  # a baseline may have fewer sub-models
+        n_min=training.settings.n_min,
+        x_preprocess="ddc" if clean else "none",
+    )
     z = data.z if clean else np.nan_to_num(data.z)
     # The ensemble follows any shift or scale of y, so standardising it as the paper does would change nothing.
     ensemble = fit_published(z, training.y, options, training.generator("ensemble"))
 
     chosen, submodel = _members(ensemble.sets)
-    cleaned = data._replace(z=ensemble.cleaned).subset(chosen)
+    held_by = None
+    if training.settings.max_share > 1:
+        held_by = np.column_stack([np.isin(chosen, members) for members in ensemble.sets])
+
+    cleaned = data._replace(z=ensemble.foundation.cleaned).subset(chosen)
     cleaner = GeneCleaner.learned(training.restored(cleaned))
     coefficients = training.in_data_units(data, ensemble.coef, ensemble.intercept).subset(chosen)
     coefficients = coefficients._replace(mean=cleaner.mean)
-    equation = Equation(coefficients, coefficients, submodel, cleaner, own_weight=0.0)
+    equation = Equation(coefficients, coefficients, submodel, cleaner, own_weight=0.0, held_by=held_by)
     return ProteinModel((equation,), len(training.y), training.screened.passed)
+
+
+def warn_if_n_min_is_out_of_reach(fit: FitSettings, n_train: int, n_genes: int) -> None:
+    """Say beforehand if there are too few genes or training samples for all sub-models to reach `n_min`."""
+    if fit.n_min is None:
+        return
+    # The ensemble has at most as many places as there are screened genes.
+    n_screened = min(fit.n_genes, n_genes)
+    smallest_fold = n_train - math.ceil(n_train / EnsembleOptions.cv_folds)
+    reachable = min(n_screened // fit.n_models, smallest_fold - 2)
+    if fit.n_min > reachable:
+        warn(
+            f"Not every sub-model can have n_min={fit.n_min} genes: {fit.n_models} sub-models, {n_screened:,} screened "
+            f"genes and {n_train:,} training samples allow {reachable}. Lower n_min or n_models, or raise n_genes."
+        )
 
 
 def fit_adaptive_method(training: Training, n_models: int) -> ProteinModel:
@@ -132,7 +159,9 @@ def fit_ensemble(training: Training, n_models: int) -> Ensemble:
 
 
 def _members(sets: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """Return the genes of all sub-models, and the number of each one's sub-model, from 1."""
-    numbers = np.arange(1, len(sets) + 1)
-    sizes = [len(members) for members in sets]
-    return np.concatenate(sets), np.repeat(numbers, sizes)
+    """Return the genes of all sub-models, each once, and the number of the first sub-model that holds it, from 1."""
+    first_holder: dict[int, int] = {}
+    for number, members in enumerate(sets, start=1):
+        for gene in members.tolist():
+            first_holder.setdefault(gene, number)
+    return np.fromiter(first_holder, dtype=np.int64), np.fromiter(first_holder.values(), dtype=np.int64)

@@ -23,7 +23,7 @@ from fscre.lmm.low_rank import LowRankBackground, low_rank_background
 from fscre.lmm.sparse_rows import GeneLimits, SparseRows, find_gene_limits, variances
 from fscre.lmm.spectra import Noise, Spectra, dense
 from fscre.methods.coefficients import BASELINE_KERNELS, METHOD_KERNELS
-from fscre.methods.corroboration import clean_cells, ordinary_samples
+from fscre.methods.corroboration import clean_values, ordinary_samples
 from fscre.methods.layers.terms import RNA_ALONE, Further
 from fscre.methods.screening import Screened, gather_standardized, ranked, screen
 from fscre.methods.shortlists import Shortlister
@@ -205,7 +205,7 @@ def _cleaned(
     """Return the complete values, genes × samples, and which samples have few extreme ones."""
     shared = by_sample[:n_shared]
     if settings.clean:
-        cleaning = clean_cells(by_gene, n_shared, trust_closest=settings.chosen_method.has_background)
+        cleaning = clean_values(by_gene, n_shared, trust_closest=settings.chosen_method.has_background)
         cleaned = cleaning.values
         ordinary = ordinary_samples(cleaning.extreme)
     else:

@@ -70,6 +70,8 @@ class Equation(NamedTuple):
     without: Lacking = Lacking.NOTHING
     own_weight: float = np.nan  # of the own transcripts in the ensemble
     parts: Mapping[str, Coefficients] = MappingProxyType({})  # smaller models within `whole`; they are not saved
+    # Where sub-models may share genes, this is genes × sub-models, and `submodel` is the first that holds each gene.
+    held_by: np.ndarray | None = None
 
     @property
     def genes(self) -> np.ndarray:

@@ -22,7 +22,7 @@ from fscre.lmm.background import Kernels
 from fscre.lmm.covariate_columns import columns_of
 from fscre.methods.alignment import with_factor_shares
 from fscre.methods.coefficients import METHOD_KERNELS
-from fscre.methods.fitting import allow_absent_covariates, fit_protein
+from fscre.methods.fitting import allow_absent_covariates, fit_protein, warn_if_n_min_is_out_of_reach
 from fscre.methods.layers.inputs import Inputs
 from fscre.methods.layers.sources import Weighted, to_arrays
 from fscre.methods.protein_model import Equation, Lacking, stored_prefixes
@@ -107,6 +107,7 @@ def run_final_fit(
     """Fit the proteins at the given positions on all samples, and describe the RNA that they were fitted on."""
     _check_size(len(cohort.obs), fit)
     split = final_split(cohort.rna.samples, fit)
+    warn_if_n_min_is_out_of_reach(fit, min(len(cohort.obs), split.max_train), len(cohort.rna.genes))
     samples = samples_of(cohort, background_kind(cohort, fit), inputs)
     # There is only one split, so workers share out the proteins; among many cells, each would repeat most of the work.
     n_workers = 1 if samples.is_shared else execution.n_workers
@@ -237,6 +238,9 @@ class _EquationArrays:
 
     def __init__(self, task: Task, without: Lacking) -> None:
         self._targets = task.targets
+        self._gene_types: dict[str, Any] = dict(_GENE_TYPES)
+        if task.fit.max_share > 1:
+            self._gene_types["all_submodels"] = np.str_
         n_targets = len(task.targets)
         covariates = None if Lacking.COVARIATES in without else task.train.covariates
         n_effects = 0 if covariates is None else len(covariates.factor)
@@ -273,7 +277,7 @@ class _EquationArrays:
             "intercepts": self._intercepts,
             "effects": self._effects,
             "own_weight": self._own_weight,
-            **_prefixed("genes.", _joined_columns(self._genes, _GENE_TYPES)),
+            **_prefixed("genes.", _joined_columns(self._genes, self._gene_types)),
             **_prefixed("further.", _joined_columns(self._further, _FURTHER_TYPES)),
         }
         if n_weights is not None:
@@ -283,7 +287,7 @@ class _EquationArrays:
     def _gene_columns(self, position: int, equation: Equation) -> dict[str, np.ndarray]:
         cleaner = equation.cleaner
         assert cleaner is not None
-        return {
+        columns = {
             "protein": np.full(len(equation.genes), position),
             "gene": equation.genes,
             "submodel": equation.submodel,
@@ -294,6 +298,10 @@ class _EquationArrays:
             **dict(zip(PARTNERS, cleaner.partners.T, strict=True)),
             **dict(zip(CORRELATIONS, cleaner.correlations.T, strict=True)),
         }
+        if equation.held_by is not None:
+            holders = [np.flatnonzero(held) + 1 for held in equation.held_by]
+            columns["all_submodels"] = np.array([";".join(map(str, numbers)) for numbers in holders], dtype=str)
+        return columns
 
     def _weights(self, n_weights: int) -> np.ndarray:
         """In low rank, weights on the genes may follow those on the columns, which are then all the features."""

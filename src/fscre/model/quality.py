@@ -13,7 +13,7 @@ from fscre.core.logs import logger
 from fscre.core.settings import FitSettings
 from fscre.lmm.sparse_rows import SparseRows, find_gene_limits
 from fscre.lmm.spectra import dense
-from fscre.methods.corroboration import Cleaned, clean_cells
+from fscre.methods.corroboration import Cleaned, clean_values
 from fscre.methods.pools import MOST_LIMITING
 from fscre.numeric.scales import mad
 
@@ -40,7 +40,7 @@ def assess_values(
         cleaned = Cleaned(values=replaced, flagged=is_flagged, extreme=is_flagged)
     else:
         by_gene = np.ascontiguousarray(dense(values[rows].T.astype(np.float32)))
-        cleaned = clean_cells(by_gene, len(rows), trust_closest=fit.chosen_method.has_background)
+        cleaned = clean_values(by_gene, len(rows), trust_closest=fit.chosen_method.has_background)
     return _flagged_table(rna, rows, by_gene, cleaned), _sample_table(rna, rows, by_gene, cleaned)
 
 

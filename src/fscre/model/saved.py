@@ -82,7 +82,10 @@ class Model:
         """The table of :func:`fscre.get.coefficients`."""
         table = with_plain_text(self._sparse)
         table["standardized"] = table["coefficient"] * table["sd"]
-        return table[["protein", "gene", "submodel", "coefficient", "standardized", "own_transcript"]]
+        columns = ["protein", "gene", "submodel", "coefficient", "standardized", "own_transcript"]
+        if "all_submodels" in table:
+            columns.append("all_submodels")
+        return table[columns]
 
     @property
     def intercepts(self) -> pd.Series:

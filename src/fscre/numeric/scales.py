@@ -5,22 +5,12 @@ An array called `columns` is the transposed data: one variable in each row, with
 
 from __future__ import annotations
 
-import importlib
-from typing import Any
-
 import numpy as np
 
 from fscre.numeric.jit import kernel
 
 MAD_TO_SD = 1.482602218505602  # turns the median absolute deviation of normal data into their sd
 ROUNDED_MAD_TO_SD = 1.4826  # the same as R's `mad` rounds it, which matters where results must agree with R
-
-
-def __getattr__(name: str) -> Any:
-    """Find `location_scale` in its new place, until its callers have moved."""
-    if name == "location_scale":
-        return importlib.import_module("fscre.published.wrapping").location_scale
-    raise AttributeError(name)
 
 
 def as_columns(X: np.ndarray) -> np.ndarray:

@@ -52,11 +52,6 @@ class Ensemble:
     def intercept(self) -> float:
         return float(sum(self.submodel_intercept) / len(self.sets))
 
-    @property
-    def cleaned(self) -> np.ndarray:
-        """The predictors as they were fitted, as variables × rows."""
-        return self.foundation.cleaned
-
     def predict(self, columns: np.ndarray) -> np.ndarray:
         return self.coef @ columns + self.intercept
 

@@ -79,7 +79,7 @@ class _EnsembleRegressor(RegressorMixin, BaseEstimator):
         self.submodel_intercept_ = ensemble.submodel_intercept
         self.active_sets_ = ensemble.sets
         self.excluded_ = np.flatnonzero(~ensemble.foundation.eligible)
-        self._fill_values = ensemble.cleaned.mean(axis=1)
+        self._fill_values = ensemble.foundation.cleaned.mean(axis=1)
         self._ddc = ensemble.foundation.ddc
 
         for message in self._shortcomings(y):

@@ -29,6 +29,8 @@ _DEPENDS_ON: dict[type, tuple[str, ...]] = {
 _IF_UNRECORDED: dict[str, Any] = {
     "covariates": [],
     "clean": True,
+    "max_share": 1,
+    "n_min": None,
     "reference": None,
     "contamination": None,
     "antibody_background": False,

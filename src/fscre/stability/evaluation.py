@@ -294,7 +294,10 @@ def _centred_within(groups: np.ndarray, variables: np.ndarray) -> list[np.ndarra
 
 
 def _winners(equation: Equation, training: Training, position: int, permutation: int) -> np.ndarray:
-    """Return a row of "selected" for each gene that won the competition."""
+    """Return a row of "selected" for each gene that won the competition.
+
+    A gene that several sub-models share has a row for each of them, one after another, and each with its whole effect.
+    """
     assert equation.cleaner is not None
     slopes = equation.sparse.slopes
     _, protein_sd = mean_sd(training.y)
@@ -306,4 +309,10 @@ def _winners(equation: Equation, training: Training, position: int, permutation:
     rows[:, GENE] = equation.genes
     rows[:, SUBMODEL] = equation.submodel
     rows[:, EFFECT] = np.sign(slopes) * np.ceil(size / EFFECT_UNIT).clip(max=_LARGEST_EFFECT)
-    return rows[equation.submodel > ONLY_INCLUDED]
+    if equation.held_by is None:
+        return rows[equation.submodel > ONLY_INCLUDED]
+
+    gene, submodel = np.nonzero(equation.held_by)
+    rows = rows[gene]
+    rows[:, SUBMODEL] = submodel + 1
+    return rows

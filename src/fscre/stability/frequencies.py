@@ -29,7 +29,7 @@ class GeneTables(NamedTuple):
 
 
 class _Selections(NamedTuple):
-    """One protein's selections, with an entry for each time that a fit selected a gene."""
+    """One protein's selections, with an entry for each time that a sub-model took a gene."""
 
     split: np.ndarray
     permutation: np.ndarray  # 0 for the real protein
@@ -39,6 +39,12 @@ class _Selections(NamedTuple):
 
     def where(self, keep: np.ndarray) -> _Selections:
         return _Selections(*(column[keep] for column in self))
+
+    def once_per_fit(self) -> _Selections:
+        """Keep one entry of a gene that several sub-models of a fit share. Such entries follow one another."""
+        is_new = np.ones(len(self.gene), dtype=bool)
+        is_new[1:] = (np.diff(self.gene) != 0) | (np.diff(self.split) != 0) | (np.diff(self.permutation) != 0)
+        return self if is_new.all() else self.where(is_new)
 
 
 def gene_tables(batch: Batch, by_split: list[np.ndarray], n_splits: np.ndarray, n_permutations: int) -> GeneTables:
@@ -50,18 +56,19 @@ def gene_tables(batch: Batch, by_split: list[np.ndarray], n_splits: np.ndarray, 
     for protein, selections in enumerate(_by_protein(by_split, len(n_splits))):
         n_fitted = max(n_splits[protein], 1)
         real = selections.where(selections.permutation == 0)
-        counts, columns = _gene_columns(real, n_fitted)
+        counts, columns = _gene_columns(real.once_per_fit(), n_fitted)
 
         if n_permutations:
             shuffled = selections.where(selections.permutation > 0)
-            null_counts, largest_counts = _null_counts(shuffled, n_permutations)
+            null_counts, largest_counts = _null_counts(shuffled.once_per_fit(), n_permutations)
             columns["qvalue"] = permutation_qvalues(counts, null_counts, n_permutations)
             if n_splits[protein]:
                 null_frequency[protein] = largest_counts.mean() / n_fitted
 
         selection.append(columns)
-        submodels = _submodels(real, columns["gene"][:N_PAIRED_GENES], len(by_split))
-        pairs.append(_pair_columns(columns["gene"][:N_PAIRED_GENES], submodels, n_fitted))
+        paired = columns["gene"][:N_PAIRED_GENES]
+        held = _held(real, paired, batch.fit.n_models, len(by_split))
+        pairs.append(_pair_columns(paired, held, n_fitted))
 
     return GeneTables(_as_table(batch, selection), _as_table(batch, pairs), null_frequency)
 
@@ -108,19 +115,20 @@ def _null_counts(shuffled: _Selections, n_permutations: int) -> tuple[np.ndarray
     return counts, largest
 
 
-def _submodels(real: _Selections, genes: np.ndarray, n_splits: int) -> np.ndarray:
-    """Return `genes` × splits: the sub-model that held the gene, or 0."""
+def _held(real: _Selections, genes: np.ndarray, n_models: int, n_splits: int) -> np.ndarray:
+    """Return `genes` × sub-models × splits: whether the sub-model held the gene."""
     row, entry = np.nonzero(genes[:, None] == real.gene)
-    submodels = np.zeros((len(genes), n_splits), dtype=np.int32)
-    submodels[row, real.split[entry]] = real.submodel[entry]
-    return submodels
+    held = np.zeros((len(genes), n_models, n_splits), dtype=bool)
+    held[row, real.submodel[entry] - 1, real.split[entry]] = True
+    return held
 
 
-def _pair_columns(genes: np.ndarray, submodels: np.ndarray, n_fitted: int) -> Columns:
-    """Give each pair of genes its share of splits with `both` in the ensemble, and `together` in one sub-model."""
+def _pair_columns(genes: np.ndarray, held: np.ndarray, n_fitted: int) -> Columns:
+    """Give each pair of genes its share of splits with `both` in the ensemble, and `together` in some sub-model."""
     first, second = _pairs_among(len(genes), 1)
-    both = (submodels[first] > 0) & (submodels[second] > 0)
-    together = both & (submodels[first] == submodels[second])
+    selected = held.max(axis=1)
+    both = selected[first] & selected[second]
+    together = (held[first] & held[second]).any(axis=1)
     return {
         "gene": genes[first],
         "other_gene": genes[second],

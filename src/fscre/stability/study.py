@@ -18,7 +18,7 @@ from fscre.core.logs import logger, warn
 from fscre.core.progress import progress_of
 from fscre.core.settings import FitSettings, StabilitySettings
 from fscre.core.tables import table
-from fscre.methods.fitting import MOST_COMPETING
+from fscre.methods.fitting import MOST_COMPETING, warn_if_n_min_is_out_of_reach
 from fscre.methods.layers.inputs import Inputs
 from fscre.methods.warm_up import compile_kernels
 from fscre.stability.evaluation import evaluate_split
@@ -66,6 +66,8 @@ def run_stability(
     fit = _suited_to_contamination(fit, settings)
     splits = draw_splits(cohort.rna.samples, cohort.groups, splitter, fit, settings)
     _report_subsampling(splits[0], len(cohort.obs), fit)
+    n_train = len(splits[0].rows(np.ones(len(cohort.obs), dtype=bool)).train)
+    warn_if_n_min_is_out_of_reach(fit, n_train, len(cohort.rna.genes))
 
     batches = _make_batches(cohort, proteins, own, fit, settings, inputs, n_splits=len(splits))
     results = _evaluate(batches, splits, fit, execution)

@@ -45,6 +45,8 @@ def stability(
     max_test: int = StabilitySettings.max_test,
     method: str = FitSettings.method,
     n_models: int = FitSettings.n_models,
+    max_share: int = FitSettings.max_share,
+    n_min: int | None = FitSettings.n_min,
     n_genes: int = FitSettings.n_genes,
     own_transcript: OwnTranscript = FitSettings.seat_own_transcript,
     min_variance: float = FitSettings.min_variance,
@@ -93,6 +95,8 @@ def stability(
     fit_settings = FitSettings(
         method=method,
         n_models=n_models,
+        max_share=max_share,
+        n_min=n_min,
         n_genes=n_genes,
         min_variance=min_variance,
         max_train=max_train,

@@ -8,6 +8,7 @@ from typing import Any
 from fscre.core.catalogue import METHODS, Method
 from fscre.core.checks import Choice, Count, Number, Switch
 from fscre.core.declaring import Settings, setting
+from fscre.core.errors import InputError
 from fscre.core.settings._constants import MIN_TRAIN
 
 _ABOUT_METHODS = " ".join(f"{name}: {method.about}." for name, method in METHODS.items())
@@ -18,7 +19,14 @@ class FitSettings(Settings):
     """How one model is fitted."""
 
     method: str = setting("mixed", Choice(among=tuple(METHODS)), _ABOUT_METHODS)
-    n_models: int = setting(10, Count(least=1), "Disjoint sub-models in the ensemble.")
+    n_models: int = setting(10, Count(least=1), "Sub-models in the ensemble.")
+    max_share: int = setting(1, Count(least=1), "With the method paper, the most sub-models that may hold one gene.")
+    n_min: int | None = setting(
+        None,
+        Count(least=1),
+        "With the method paper, the least number of genes in a sub-model.",
+        "They are added even if they raise its error, and count as selected.",
+    )
     n_genes: int = setting(500, Count(least=1), "Genes, the most correlated ones, that enter the competition.")
     min_variance: float = setting(1e-4, Number(), "Drop genes that vary no more than this on the training samples.")
     max_train: int | None = setting(
@@ -39,6 +47,22 @@ class FitSettings(Settings):
         super().__post_init__()
         if self.max_train is None:
             object.__setattr__(self, "max_train", self.chosen_method.max_train)
+        self._check_sharing()
+
+    def _check_sharing(self) -> None:
+        declared = self.declared()
+        for name in ("max_share", "n_min"):
+            is_given = getattr(self, name) != declared[name].default
+            if is_given and not self.chosen_method.shares_genes:
+                raise InputError(
+                    f"{declared[name].label} is an option of the published method, and the method is {self.method!r}. "
+                    "Add --method paper (method='paper' in Python), or leave it out."
+                )
+        if self.max_share > self.n_models:
+            raise InputError(
+                f"{declared['max_share'].label} is {self.max_share}, but a gene cannot be in more than the "
+                f"{self.n_models} sub-models. Lower it, or raise {declared['n_models'].label}."
+            )
 
     @property
     def chosen_method(self) -> Method:

@@ -15,6 +15,8 @@ _FIT_SETTINGS = (
     "clean",
     "method",
     "n_models",
+    "max_share",
+    "n_min",
     "n_genes",
     "min_variance",
     "seat_own_transcript",

@@ -91,6 +91,21 @@ def _kernel_kind(step: Settings) -> str:
     return kind_for(round(n_train))
 
 
+def _competition(step: Settings) -> str:
+    max_share = step.get("max_share", 1)
+    sub_models = count(step["n_models"], "sub-model" if max_share > 1 else "disjoint sub-model")
+    rules = []
+    if max_share > 1:
+        rules.append(f"up to {max_share} of them could share a gene")
+    if step.get("n_min"):
+        rules.append(f"those with fewer than {count(step['n_min'], 'gene')} were served first")
+    aside = f" ({', and '.join(rules)}, as in srlars 3.1)" if rules else ""
+    return (
+        f"{sub_models} then competed for these genes{aside}, proposing them by least-angle "
+        "regression and accepting them by cross-validated error"
+    )
+
+
 def _method(step: Settings, kernel: str) -> str:
     """Fill in the description that the method's record holds."""
     method = METHODS[step["method"]]
@@ -98,10 +113,6 @@ def _method(step: Settings, kernel: str) -> str:
     screen = (
         f"Genes with a variance of at most {step['min_variance']:g} were dropped, and the ensemble was given the "
         f"{count(n_screened, 'gene')} most correlated with the protein."
-    )
-    competition = (
-        f"{count(step['n_models'], 'disjoint sub-model')} then competed for these genes, proposing them by least-angle "
-        "regression and accepting them by cross-validated error"
     )
 
     if not step.get("clean", True):
@@ -115,7 +126,7 @@ def _method(step: Settings, kernel: str) -> str:
 
     return method.description.text.format(
         screen=screen,
-        competition=competition,
+        competition=_competition(step),
         cleaning=cleaning,
         own_transcript=method.description.own_transcript if step["seat_own_transcript"] else "",
         kernels=_KERNELS.get(kernel),
