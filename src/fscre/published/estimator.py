@@ -22,14 +22,105 @@ from fscre.published.share_choice import checked_grid, share_errors
 from fscre.published.wrapping import location_scale
 
 
-class _EnsembleRegressor(RegressorMixin, BaseEstimator):
-    """What the two estimators have in common, which is everything but how `max_share` is found."""
+class FSCRERegressor(RegressorMixin, BaseEstimator):
+    """The Fast and Scalable Cellwise-Robust Ensemble, as published.
 
-    n_models: int
-    n_min: int | None
-    x_preprocess: str
-    clean_new_rows: bool
-    random_state: RandomState
+    Sparse linear sub-models compete for predictors on data whose outlying values have been imputed, and the
+    prediction is their mean. By default, as in the paper, no predictor serves two of them.
+
+    Parameters
+    ----------
+    n_models
+        The number of sub-models, K.
+    tolerance
+        Selection stops when the best proposal lowers its sub-model's error by no more than this share.
+    max_predictors
+        The most predictors over all sub-models; `None` means min(p, nK). A shared one counts once for each.
+    max_share
+        The most sub-models that may hold one predictor, from 1 to K. Below K the sub-models start from different
+        predictors, and at K they are all alike. `FSCRERegressorCV` chooses it.
+    n_min
+        Sub-models with fewer predictors than this are served first, even if that raises their error.
+    x_preprocess
+        `"ddc"` imputes outlying and missing values; `"none"` needs complete data.
+    y_preprocess
+        `"wrap"`, `"robust_z"` (clip at the median ± 3 mad) or `"none"`.
+    cor_estimator
+        The correlations that LARS follows: `"wrap"` or `"pearson"`.
+    cv_folds
+        The number of folds, or one fold label per row.
+    cv_fit
+        The fit within folds: `"huber"` or `"ls"`.
+    cv_loss
+        The loss on held-out rows: `"huber"`, `"trimmed"` or `"mse"`.
+    cv_preprocess
+        `"global"` preprocesses once; `"foldwise"` does it again within each fold.
+    clean_new_rows
+        Pass new rows through the fitted DDC before predicting, so that their outlying and missing values are imputed.
+    random_state
+        Seeds the folds and the search of the MM regressions.
+
+    Attributes
+    ----------
+    coef_, intercept_
+        The mean of the sub-models' coefficients.
+    submodel_coef_, submodel_intercept_
+        The coefficients of each sub-model, as sub-models × columns, and the intercept of each.
+    active_sets_
+        The column indices of each sub-model, in order of entry.
+    excluded_
+        The indices of columns that could not be selected, because about half of their values are equal.
+        `fit` warns if these are most columns.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(60, 100))
+    >>> y = 3 * X[:, 7] + rng.normal(size=60)
+    >>> X[:3, 7] = 50
+    >>> int(FSCRERegressor(n_models=3, random_state=0).fit(X, y).active_sets_[0][0])
+    7
+    """
+
+    def __init__(
+        self,
+        n_models: int = EnsembleOptions.n_models,
+        *,
+        tolerance: float = EnsembleOptions.tolerance,
+        max_predictors: int | None = EnsembleOptions.max_predictors,
+        max_share: int = EnsembleOptions.max_share,
+        n_min: int | None = EnsembleOptions.n_min,
+        x_preprocess: str = EnsembleOptions.x_preprocess,
+        y_preprocess: str = EnsembleOptions.y_preprocess,
+        cor_estimator: str = EnsembleOptions.cor_estimator,
+        cv_folds: int | ArrayLike = EnsembleOptions.cv_folds,
+        cv_fit: str = EnsembleOptions.cv_fit,
+        cv_loss: str = EnsembleOptions.cv_loss,
+        cv_preprocess: str = EnsembleOptions.cv_preprocess,
+        clean_new_rows: bool = False,
+        random_state: RandomState = None,
+    ) -> None:
+        self.n_models = n_models
+        self.tolerance = tolerance
+        self.max_predictors = max_predictors
+        self.max_share = max_share
+        self.n_min = n_min
+        self.x_preprocess = x_preprocess
+        self.y_preprocess = y_preprocess
+        self.cor_estimator = cor_estimator
+        self.cv_folds = cv_folds
+        self.cv_fit = cv_fit
+        self.cv_loss = cv_loss
+        self.cv_preprocess = cv_preprocess
+        self.clean_new_rows = clean_new_rows
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Select and fit the sub-models. NaN in `X` is missing; `y` must be complete."""
+        options = self._options()
+        columns, response = self._training_data(X, y)
+        self._fit_ensemble(columns, response, options)
+        return self
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         """Return the mean of the sub-models' predictions.
@@ -131,108 +222,7 @@ class _EnsembleRegressor(RegressorMixin, BaseEstimator):
         return tags
 
 
-class FSCRERegressor(_EnsembleRegressor):
-    """The Fast and Scalable Cellwise-Robust Ensemble, as published.
-
-    Sparse linear sub-models compete for predictors on data whose outlying values have been imputed, and the
-    prediction is their mean. By default, as in the paper, no predictor serves two of them.
-
-    Parameters
-    ----------
-    n_models
-        The number of sub-models, K.
-    tolerance
-        Selection stops when the best proposal lowers its sub-model's error by no more than this share.
-    max_predictors
-        The most predictors over all sub-models; `None` means min(p, nK). A shared one counts once for each.
-    max_share
-        The most sub-models that may hold one predictor, from 1 to K. Below K the sub-models start from different
-        predictors, and at K they are all alike. `FSCRERegressorCV` chooses it.
-    n_min
-        Sub-models with fewer predictors than this are served first, even if that raises their error.
-    x_preprocess
-        `"ddc"` imputes outlying and missing values; `"none"` needs complete data.
-    y_preprocess
-        `"wrap"`, `"robust_z"` (clip at the median ± 3 mad) or `"none"`.
-    cor_estimator
-        The correlations that LARS follows: `"wrap"` or `"pearson"`.
-    cv_folds
-        The number of folds, or one fold label per row.
-    cv_fit
-        The fit within folds: `"huber"` or `"ls"`.
-    cv_loss
-        The loss on held-out rows: `"huber"`, `"trimmed"` or `"mse"`.
-    cv_preprocess
-        `"global"` preprocesses once; `"foldwise"` does it again within each fold.
-    clean_new_rows
-        Pass new rows through the fitted DDC before predicting, so that their outlying and missing values are imputed.
-    random_state
-        Seeds the folds and the search of the MM regressions.
-
-    Attributes
-    ----------
-    coef_, intercept_
-        The mean of the sub-models' coefficients.
-    submodel_coef_, submodel_intercept_
-        The coefficients of each sub-model, as sub-models × columns, and the intercept of each.
-    active_sets_
-        The column indices of each sub-model, in order of entry.
-    excluded_
-        The indices of columns that could not be selected, because about half of their values are equal.
-        `fit` warns if these are most columns.
-
-    Examples
-    --------
-    >>> rng = np.random.default_rng(0)
-    >>> X = rng.normal(size=(60, 100))
-    >>> y = 3 * X[:, 7] + rng.normal(size=60)
-    >>> X[:3, 7] = 50
-    >>> int(FSCRERegressor(n_models=3, random_state=0).fit(X, y).active_sets_[0][0])
-    7
-    """
-
-    def __init__(
-        self,
-        n_models: int = EnsembleOptions.n_models,
-        *,
-        tolerance: float = EnsembleOptions.tolerance,
-        max_predictors: int | None = EnsembleOptions.max_predictors,
-        max_share: int = EnsembleOptions.max_share,
-        n_min: int | None = EnsembleOptions.n_min,
-        x_preprocess: str = EnsembleOptions.x_preprocess,
-        y_preprocess: str = EnsembleOptions.y_preprocess,
-        cor_estimator: str = EnsembleOptions.cor_estimator,
-        cv_folds: int | ArrayLike = EnsembleOptions.cv_folds,
-        cv_fit: str = EnsembleOptions.cv_fit,
-        cv_loss: str = EnsembleOptions.cv_loss,
-        cv_preprocess: str = EnsembleOptions.cv_preprocess,
-        clean_new_rows: bool = False,
-        random_state: RandomState = None,
-    ) -> None:
-        self.n_models = n_models
-        self.tolerance = tolerance
-        self.max_predictors = max_predictors
-        self.max_share = max_share
-        self.n_min = n_min
-        self.x_preprocess = x_preprocess
-        self.y_preprocess = y_preprocess
-        self.cor_estimator = cor_estimator
-        self.cv_folds = cv_folds
-        self.cv_fit = cv_fit
-        self.cv_loss = cv_loss
-        self.cv_preprocess = cv_preprocess
-        self.clean_new_rows = clean_new_rows
-        self.random_state = random_state
-
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Select and fit the sub-models. NaN in `X` is missing; `y` must be complete."""
-        options = self._options()
-        columns, response = self._training_data(X, y)
-        self._fit_ensemble(columns, response, options)
-        return self
-
-
-class FSCRERegressorCV(_EnsembleRegressor):
+class FSCRERegressorCV(FSCRERegressor):
     """`FSCRERegressor`, with `max_share` chosen by cross-validation.
 
     In each outer fold, every candidate is fitted to the training rows. The held-out rows are cleaned by that fold's
