@@ -42,7 +42,7 @@ from fscre.core.errors import InputError
 from fscre.core.input_options import Slots
 from fscre.core.notes import InputRecord, count, some
 from fscre.core.settings import CohortSettings
-from fscre.ids.names import symbols_of, text_index
+from fscre.ids.names import gene_symbols_of, text_index
 
 
 class _Proteins(NamedTuple):
@@ -116,7 +116,7 @@ def expression_of(
     """Return the RNA's values at these positions (`None` is all), under unique names."""
     var = rna.var
     genes = _unique(var.index, "gene", record)
-    symbols = symbols_of(var)
+    symbols = gene_symbols_of(var)
     samples = _unique(rna.samples, "sample", record)
     if rows is not None:
         samples = samples[rows]

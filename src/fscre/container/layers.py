@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from mudata import MuData
 
+from fscre.container.gene_profile import with_further_matches
 from fscre.container.matrices import refuse_infinite
 from fscre.container.modalities import Modality, find_protein_if_any, find_rna
 from fscre.container.protein_copies import target_copies
@@ -20,9 +21,7 @@ from fscre.core.errors import InputError
 from fscre.core.input_options import RNA_MOD, option
 from fscre.core.logs import logger
 from fscre.core.notes import InputRecord, count, some
-from fscre.ids.matched import feature_symbols
-from fscre.ids.names import current_symbols
-from fscre.ids.sites import parent_of_site
+from fscre.ids.matched import feature_keys, feature_symbols
 
 # In a modality's `.uns`: the name that it had before the RNA or the targets took that.
 FORMER_NAME_KEY = "fscre_former_name"
@@ -206,20 +205,9 @@ def _warn_if_unlogged(layer: Layer, name: str, record: InputRecord) -> None:
 
 
 def _columns_of_features(known: Layer, new: Layer) -> np.ndarray:
-    """Return the column of each known feature in the new layer, or −1. It is found by name, or else by symbol."""
+    """Return the column of each known feature in the new layer, or −1: by name, or else by gene and site."""
     by_name = new.features.get_indexer(known.features)
     if (by_name >= 0).all():
         return by_name
-    known_columns, new_columns = _columns_by_symbol(known), _columns_by_symbol(new)
-    shared = known_columns.index.intersection(new_columns.index)
-    by_symbol = np.full(len(by_name), -1)
-    by_symbol[known_columns[shared].to_numpy()] = new_columns[shared].to_numpy()
-    return np.where(by_name >= 0, by_name, by_symbol)
-
-
-def _columns_by_symbol(layer: Layer) -> pd.Series:
-    """Index the columns by symbol, where that names one feature and no site: two sites share their gene."""
-    symbols = current_symbols(layer.symbols).str.upper()
-    columns = pd.Series(np.arange(len(symbols)), symbols)
-    is_site = np.array([parent_of_site(name) is not None for name in layer.features], bool)
-    return columns[~symbols.duplicated(keep=False) & ~is_site]
+    known_keys = feature_keys(known.features, known.symbols)
+    return with_further_matches(by_name, known_keys, feature_keys(new.features, new.symbols))

@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from fscre.ids.sites import parents_of_glued_site
+
 _PREFIX = re.compile(
     r"^(?:(?:prot|protein|adt|ab|anti|human|mouse|rat|(?:hu|ms|rt)+|phospho|cleaved|total|[a-d]?0\d{3})[-_:. /]+)+(?=.)"
     r"|^X(?=\d)",  # R puts it before a digit
@@ -16,7 +18,11 @@ _SUFFIX = re.compile(
     r"|[ACGT]{8,}|[A-D]0\d{3}"  # a barcode, and its number in BioLegend's catalogue
     r"|[RMGT][-_.](?:[VCQEN]|QC|NA)(?![^_])|GBL\d+"  # MD Anderson's host, validation and slide
     r"|p_?(?:[STY]|Ser|Thr|Tyr)\d+.*|(?:Ser|Thr|Tyr)\d+.*|P[STY]\d{2,}.*|[STY]\d{2,}[sty]?)"  # phospho-sites
-    r"|(?<=[A-Za-z\d])p[STY]\d{2,}.*)+$"
+    r"|(?<=[A-Za-z\d])(?:p[STY]\d{2,}|CLEAVED).*)+$"
+)
+# What tells an antibody against a modified form: a word, or a site as in "pS473", "p-Akt" or "Y1068".
+_MODIFIED = re.compile(
+    r"phospho|cleaved|acetyl|methyl|(?<![a-z])p(?:[STY]?\d|[-_ ])|(?<![a-z])[STY]\d\d", re.IGNORECASE
 )
 _REPEAT = re.compile(r"(?<=.)[-_.]\d$")  # the number that makes a repeated name unique
 _GAP = re.compile(r"[-_.:/ (]+(?=(?P<next_word>[^-_.:/ ()]*))")
@@ -44,6 +50,7 @@ _CALLED_CONTROL = re.compile(
     r"^(?:adt|prot|protein|ab)?(?:isotype|iso\d*$)|iso(?:type)?(?:control|ctrl|ctl)"
     r"|(?:isotype|control|ctrl).*ig[gmae](?!f)|ig[gmae](?!f).*(?:isotype|control|ctrl)"
     r"|(?:^|adt)iso(?:mouse|rat)?ig[gm]|ig[gm]\d?[abc]?k?iso$"
+    r"|isotype$|mopc(?:21|173)|mpc11|rtk(?:2071|2758|4530)|htk888"  # the usual clones
 )
 _ONLY_AN_IMMUNOGLOBULIN = re.compile(
     rf"(?:adt|prot|protein|ab)?(?P<host>{_HOST})?ig(?P<isotype>m|g(?:1|2[abc]?|3|4)?)(?:k|kappa|κ|l|lambda|λ)?"
@@ -96,6 +103,12 @@ def target_name(name: str) -> str:
     return _SUFFIX.sub("", without_prefix) or name
 
 
+def names_a_modification(name: str) -> bool:
+    """Tell whether what stands around the target says that the antibody binds only a modified form of it."""
+    additions = name.replace(target_name(name), " ", 1)
+    return _MODIFIED.search(additions) is not None
+
+
 def candidate_targets(name: str) -> Iterator[Candidate]:
     """Yield the parts of a name that may be its target, the fullest first."""
     target = target_name(name)
@@ -116,6 +129,8 @@ def candidate_targets(name: str) -> Iterator[Candidate]:
             yield Candidate(synonym)
     if phosphorylated := re.fullmatch(r"p(?:-|(?=[A-Z]))([A-Za-z]{2}.*|S6.*)", target):  # pAKT
         yield Candidate(phosphorylated[1])
+    for parent in parents_of_glued_site(target):
+        yield Candidate(parent)
 
 
 def _beginnings(target: str) -> Iterator[Candidate]:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import cache, cached_property
 from typing import NamedTuple
 
-from fscre.ids.antibodies import candidate_targets, is_isotype_control, spelling_key, target_name
+from fscre.ids.antibodies import candidate_targets, is_isotype_control, names_a_modification, spelling_key, target_name
 from fscre.ids.common_names import COMMON_NAMES
 from fscre.ids.genes import (
     Genes,
@@ -18,8 +18,8 @@ from fscre.ids.genes import (
     is_human_symbol,
     protein_synonyms,
 )
-from fscre.ids.names import symbol_in
-from fscre.ids.sites import parent_of_site
+from fscre.ids.names import is_accession, symbol_in
+from fscre.ids.sites import parent_of_site, parent_of_variant, positions_in
 
 # A panel names its proteins as antibodies are named once this share of its names needs reading as such.
 _ANTIBODY_SHARE = 0.1
@@ -74,7 +74,7 @@ class PanelReader:
         if original is not None:
             return self.read(original)
 
-        parent = parent_of_site(name)
+        parent = parent_of_site(name) or parent_of_variant(name)
         if parent and not _is_common_name(name):
             reading = self._read_word(parent, was_decorated=True)
             if reading.genes:
@@ -208,6 +208,28 @@ class PanelReader:
             if not is_human_symbol(target) and _names_a_protein(target):
                 n_antibody_names += 1
         return n_antibody_names > _ANTIBODY_SHARE * len(examined)
+
+
+def form_of(name: str) -> str:
+    """Return what tells a feature from the others of its gene, so that one never stands in for another.
+
+    That is empty for the gene or its whole protein, and the position for a site or a variant. A name that is not
+    understood to the end may hide a position, and is its own form.
+
+    >>> [form_of(name) for name in ["ENSG00000142208.18", "ER-alpha", "AKT1_pS473", "AKT1_473"]]
+    ['', '', 'S473', 'AKT1473']
+    """
+    if is_human_symbol(name):
+        return ""
+    if positions := positions_in(name):
+        return positions
+    inner = symbol_in(name)
+    if genes_of_symbol(inner) or genes_of_id(inner) or is_accession(inner):
+        return ""
+    antibody = name.rpartition("|")[2]
+    if _names_a_protein(target_name(antibody)) and not names_a_modification(antibody):
+        return ""
+    return spelling_key(name)
 
 
 def _contradicts(by_antibody: Reading, by_gene: Reading) -> bool:

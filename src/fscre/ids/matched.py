@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fscre.core.cohort import Cohort
+from fscre.ids.encoding import form_of
 from fscre.ids.names import current_symbols, symbols_of, text_index
 from fscre.ids.transcripts import OwnTranscript, encoding_genes
 
@@ -16,6 +17,12 @@ def feature_symbols(var: pd.DataFrame) -> pd.Index:
     genes_of_features = encoding_genes(var, all_features, how=True, in_data=lambda name: False)
     symbols = symbols_of(var)
     return text_index(";".join(genes) or symbol for genes, symbol in zip(genes_of_features, symbols, strict=True))
+
+
+def feature_keys(names: pd.Index, symbols: pd.Index) -> pd.Index:
+    """Return what two tables' names for one feature share: its current gene, and its site or variant if it has any."""
+    genes = current_symbols(symbols).str.upper()
+    return text_index(f"{gene} {form_of(name)}" for name, gene in zip(names, genes, strict=True))
 
 
 def matched_features(cohort: Cohort, proteins: np.ndarray, how: OwnTranscript = True) -> dict[str, list[np.ndarray]]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gzip
 import re
+from collections import Counter
 from collections.abc import Iterable
 from functools import cache
 from importlib.resources import files
@@ -11,7 +12,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from fscre.ids.genes import UNIPROT, Genes, entrez_genes, genes_of_id, genes_of_symbol
+from fscre.ids.genes import UNIPROT, Genes, current_spelling, entrez_genes, genes_of_id, genes_of_symbol
 
 Entry = TypeVar("Entry", str, Genes)
 
@@ -31,6 +32,16 @@ _NAME_WITH_SYMBOL = re.compile(
     r"|rna:(?P<prefixed>.+)"  # as muon prefixes names
     rf"|{UNIPROT}(?:-\d+)? \((?P<bracketed>[A-Za-z][\w.-]*)\)"  # P03372 (ESR1)
 )
+# The gene in a FASTA header of UniProt, Ensembl or NCBI.
+_FASTA_GENE = re.compile(r"(?:\sGN=|\sgene_symbol:|\[gene=)(?P<gene>[^\s\];]+)")
+# What Cell Ranger puts before a gene when its reference has several genomes, and the same as Seurat and R respell it.
+_GENOME_PREFIXES = (re.compile(r".*_(?=[^_])"), re.compile(r"[^-]+-+"), re.compile(r"[^.]+\.+"))
+# A genome has at least the first share of all genes. Old references have many names that are no symbols today, so only
+# the second share of its genes need be known.
+_LEAST_SHARE_OF_GENOME = 0.1
+_LEAST_KNOWN_SHARE = 0.3
+# A name that anndata (`CD4-1`) or R (`CD4.1`) made unique.
+_NUMBERED = re.compile(r"(?P<stem>.+)[-.](?P<number>[1-9])")
 _KINDS = {
     "Ensembl ids": re.compile(r"ENS[A-Z]*[GTP]\d{6,}(\.\d+)?(_PAR_Y)?"),
     "RefSeq ids": re.compile(r"[NX][MRP]_\d+(\.\d+)?"),
@@ -66,7 +77,16 @@ def symbol_column(var: pd.DataFrame) -> Any | None:
     for heading in (*_SYMBOL_HEADINGS, *fallback):
         if heading in headings and _holds_symbols(var[headings[heading]]):
             return headings[heading]
+    for heading, column in var.select_dtypes(exclude="number").items():
+        examined = spread_over(text_index(column.dropna()))
+        if sum(_FASTA_GENE.search(entry) is not None for entry in examined) > len(examined) / 2:
+            return heading
     return None
+
+
+def spread_over(names: pd.Index) -> pd.Index:
+    """Return a few hundred of the names, evenly spaced, by which to tell what kind all are."""
+    return names[:: max(1, len(names) // _MOST_EXAMINED)]
 
 
 def _holds_symbols(column: pd.Series) -> bool:
@@ -85,7 +105,7 @@ def symbols_of(var: pd.DataFrame) -> pd.Index:
     symbols = [symbol_in(name) for name in text_index(var.index)]
     column = symbol_column(var)
     if column is not None:
-        listed = [symbol_in(entry) for entry in _entries(var[column])]
+        listed = listed_symbols(var[column])
         symbols = _where_known(listed, otherwise=symbols)
 
     symbols = _where_known([";".join(genes) for genes in _genes_of_ids(symbols)], otherwise=symbols)
@@ -93,6 +113,61 @@ def symbols_of(var: pd.DataFrame) -> pd.Index:
     if are_still_ids:
         symbols = _where_known([";".join(genes) for genes in annotated_genes(var)], otherwise=symbols)
     return text_index(symbols)
+
+
+def listed_symbols(column: pd.Series) -> list[str]:
+    """Return the symbol in each entry of a column, or "". Among FASTA headers, one that names no gene has none."""
+    entries = _entries(column)
+    if any(_FASTA_GENE.search(entry) for entry in entries[:_MOST_EXAMINED]):
+        entries = [entry if _FASTA_GENE.search(entry) or " " not in entry else "" for entry in entries]
+    return [symbol_in(entry) for entry in entries]
+
+
+def gene_symbols_of(var: pd.DataFrame) -> pd.Index:
+    """Return `symbols_of` the RNA's genes, without a genome's prefix or the number that made a name unique.
+
+    That is not for proteins, among which `GAL-3` and `ACE-2` are no repeats of GAL and ACE.
+    """
+    symbols = symbols_of(var)
+    if prefixes := _genome_prefixes(symbols):
+        prefix = re.compile("^(?:" + "|".join(map(re.escape, prefixes)) + ")")
+        symbols = symbols_of(pd.DataFrame(index=[prefix.sub("", symbol) for symbol in symbols]))
+    return text_index(_unnumbered(symbol) if symbol[-2:-1] in ("-", ".") else symbol for symbol in symbols)
+
+
+def _genome_prefixes(symbols: pd.Index) -> list[str]:
+    """Return prefixes such as `hg19_` that many names share, and that have known genes behind them."""
+    examined = spread_over(symbols)
+    if sum(map(_is_known_gene, examined)) >= _LEAST_KNOWN_SHARE * len(examined):
+        return []
+    n_known = max((_known_behind_prefixes(examined, pattern) for pattern in _GENOME_PREFIXES), key=Counter.total)
+    return sorted(n_known, key=len, reverse=True)
+
+
+def _known_behind_prefixes(names: pd.Index, pattern: re.Pattern[str]) -> Counter[str]:
+    """Count the known genes behind each prefix of this pattern that could be a genome's."""
+    genes_of: dict[str, list[str]] = {}
+    for found in filter(None, map(pattern.match, names)):
+        genes_of.setdefault(found[0], []).append(found.string[found.end() :])
+
+    n_known = Counter[str]()
+    for prefix, genes in genes_of.items():
+        known = sum(map(_is_known_gene, genes))
+        if len(genes) >= _LEAST_SHARE_OF_GENOME * len(names) and known >= _LEAST_KNOWN_SHARE * len(genes):
+            n_known[prefix] = known
+    return n_known
+
+
+def _is_known_gene(name: str) -> bool:
+    return bool(genes_of_id(name) or genes_of_symbol(name))
+
+
+def _unnumbered(symbol: str) -> str:
+    """Return CD4 for `CD4-1` and `CD4.1`, but leave `NKX2-1` and R's `H1.1`, whose numbers are their own."""
+    found = _NUMBERED.fullmatch(symbol)
+    if found is None or genes_of_symbol(f"{found['stem']}-{found['number']}") or genes_of_symbol(symbol):
+        return symbol
+    return found["stem"] if current_spelling(found["stem"]) else symbol
 
 
 def _where_known(preferred: list[Entry], otherwise: list[Entry]) -> list[Entry]:
@@ -143,6 +218,8 @@ def _entries(column: pd.Series) -> list[str]:
 
 def symbol_in(name: str) -> str:
     """Return the symbol within a name such as `ENSG00000091831|ESR1` or `ESR1 (2099)`, or else the name."""
+    if " " in name and (in_header := _FASTA_GENE.search(name)):
+        return in_header["gene"]
     found = _NAME_WITH_SYMBOL.fullmatch(name)
     if found is None:
         return name
@@ -151,13 +228,18 @@ def symbol_in(name: str) -> str:
 
 def identifier_kind(names: pd.Index) -> str | None:
     """Say what most of the names are, when they are accessions rather than symbols."""
-    step = max(1, len(names) // _MOST_EXAMINED)
-    examined = text_index(names[::step])
+    examined = text_index(spread_over(names))
     for kind, pattern in _KINDS.items():
         n_matching = sum(pattern.fullmatch(name) is not None for name in examined)
         if n_matching > len(examined) / 2:
             return kind
     return None
+
+
+def is_accession(name: str) -> bool:
+    """Tell whether the name is an id of a database, whether or not the bundled tables know it."""
+    first = name.partition(";")[0]
+    return any(pattern.fullmatch(first) for pattern in _KINDS.values())
 
 
 def spreadsheet_dates(names: pd.Index) -> list[str]:

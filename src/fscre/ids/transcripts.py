@@ -10,26 +10,38 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from fscre.core.cohort import Cohort
+from fscre.core.cohort import Cohort, Expression
 from fscre.core.errors import InputError
 from fscre.core.logs import logger, warn
 from fscre.core.notes import count, some
 from fscre.ids.antibodies import is_isotype_control
 from fscre.ids.encoding import PanelReader, Reading
-from fscre.ids.genes import Genes, genes_of_id, genes_of_symbol, is_human_symbol, mouse_orthologue
-from fscre.ids.names import SYMBOL_COLUMN, ambiguous_names, annotated_genes, current_symbols, symbol_column
+from fscre.ids.genes import Genes, current_spelling, genes_of_id, genes_of_symbol, is_human_symbol, mouse_orthologue
+from fscre.ids.names import (
+    SYMBOL_COLUMN,
+    ambiguous_names,
+    annotated_genes,
+    current_symbols,
+    listed_symbols,
+    spread_over,
+    symbol_column,
+    symbols_of,
+    text_index,
+)
 
 OwnTranscript = bool | str | Mapping[str, str | Iterable[str] | None]
 
 
 _MOST_NAMED = 5  # unknown proteins in one message, and suggestions for each
+# Of a gene's several rows, one is all but empty if it is detected in less than this share of the samples of the best.
+_WELL_DETECTED = 0.8
 
 
 def find_proteins(wanted: str | Iterable[str] | None, known: pd.Index) -> np.ndarray:
     """Return the positions of the wanted proteins, once each and in the data's order. `None` means all."""
     if wanted is None:
         return np.arange(len(known))
-    names = [wanted] if isinstance(wanted, str) else [str(name) for name in wanted]
+    names = _as_list(wanted)
     if not names:
         raise InputError("The list of proteins is empty. Name at least one, or none at all to take every protein.")
 
@@ -43,8 +55,36 @@ def find_proteins(wanted: str | Iterable[str] | None, known: pd.Index) -> np.nda
     return np.unique(positions)
 
 
-def find_targets(wanted: str | Iterable[str] | None, known: pd.Index, covariates: tuple[str, ...]) -> np.ndarray:
-    """Find proteins as `find_proteins` does, but leave out `covariates`, which would predict themselves."""
+def by_symbol(wanted: str | Iterable[str] | None, known: pd.Index, symbols: Iterable[object]) -> list[str] | None:
+    """Replace each wanted name that is no protein's by the names of all that have it as their symbol, and say so."""
+    if wanted is None:
+        return None
+    proteins_of: dict[str, list[str]] = {}
+    for protein, listed in zip(known, symbols, strict=True):
+        for symbol in str(listed).split(";"):
+            proteins_of.setdefault(symbol, []).append(protein)
+
+    names = []
+    for name in _as_list(wanted):
+        if name in known or name not in proteins_of:
+            names.append(name)
+        else:
+            logger.info(f"{name!r} is the symbol of {some(proteins_of[name])}.")
+            names += proteins_of[name]
+    return names
+
+
+def _as_list(wanted: str | Iterable[str]) -> list[str]:
+    return [wanted] if isinstance(wanted, str) else [str(name) for name in wanted]
+
+
+def find_targets(wanted: str | Iterable[str] | None, var: pd.DataFrame, covariates: tuple[str, ...]) -> np.ndarray:
+    """Find proteins by name or by symbol, but leave out `covariates`, which would predict themselves."""
+    known = var.index
+    if wanted is not None:
+        wanted = _as_list(wanted)
+        if not all(name in known for name in wanted):
+            wanted = by_symbol(wanted, known, symbols_of(var))
     positions = find_proteins(wanted, known)
     is_covariate = known[positions].isin(covariates)
     if not is_covariate.any():
@@ -74,28 +114,34 @@ def own_transcripts(cohort: Cohort, proteins: np.ndarray, how: OwnTranscript) ->
     Says for how many they were found, and warns when that is under half.
     """
     var = cohort.protein_var
-    rna = _GeneFinder(cohort.rna.genes, cohort.rna.symbols)
-    given = _given_genes(how, var)
-    reader = PanelReader(list(var.index), rna.has)
+    rna = _GeneFinder(cohort.rna)
+    given = _read_given(how, var, rna.has)
+    names = _telling_names(var)
+    if names.name is not None:
+        logger.info(f"The proteins' names say nothing of genes, so their column {names.name!r} is read instead.")
+    reader = PanelReader(list(names), rna.has)
 
     found = []
     not_found = {}
-    for name, reading in _readings(var, proteins, given, reader):
+    for name, reading in _readings(var, names, proteins, given, reader):
         if isinstance(how, Mapping) and name in given:
             _check_mapped_genes(name, reading.genes, rna)
         positions = [] if reading.ambiguous else rna.find(reading.genes)
-        if not positions and name not in given and not is_human_symbol(name):
+        is_control = name not in given and is_isotype_control(name)
+        if not positions and name not in given and not is_control and not is_human_symbol(name):
             positions = rna.find([name])  # both tables use the same name or id, whatever it means
         found.append(np.array(positions, dtype=np.int64))
 
         # Controls, and proteins that the user gave no gene, have no transcript to find.
-        has_no_gene = is_isotype_control(name) or (name in given and not reading.genes)
+        has_no_gene = is_control or (name in given and not reading.genes)
         if not positions and not has_no_gene:
             not_found[name] = reading
 
     n_found = sum(len(positions) > 0 for positions in found)
     _report_count(n_found, not_found, are_needed=how is not False)
     _report_doubts(not_found, reader.disputed, cohort.rna.symbols)
+    if rna.chosen:
+        logger.info(f"Of several genes with one symbol, the most expressed is the own transcript: {some(rna.chosen)}.")
     return found
 
 
@@ -103,8 +149,8 @@ def encoding_genes(
     var: pd.DataFrame, proteins: np.ndarray, how: OwnTranscript, in_data: Callable[[str], bool]
 ) -> list[Genes]:
     """For each of `proteins`, return the symbols of the genes that encode it, whether or not any data has them."""
-    reader = PanelReader(list(var.index), in_data)
-    readings = _readings(var, proteins, _given_genes(how, var), reader)
+    names = _telling_names(var)
+    readings = _readings(var, names, proteins, _read_given(how, var, in_data), PanelReader(list(names), in_data))
     return [() if reading.ambiguous else reading.genes for _, reading in readings]
 
 
@@ -126,6 +172,48 @@ def _given_genes(how: OwnTranscript, var: pd.DataFrame) -> Mapping[str, object]:
     return {}
 
 
+def _read_given(how: OwnTranscript, var: pd.DataFrame, in_data: Callable[[str], bool]) -> Mapping[str, object]:
+    """Return the given genes. In a column, an entry that is no gene may be an antibody's name, such as `ER-alpha`."""
+    given = _given_genes(how, var)
+    if not isinstance(how, str):
+        return given
+
+    reader = PanelReader([str(entry) for entry in given.values()], in_data)
+    genes_of = dict(given)
+    for protein, entry in given.items():
+        are_genes = all(in_data(word) or current_spelling(word) for word in _as_names(entry))
+        if isinstance(entry, str) and not are_genes:
+            reading = reader.read(entry)
+            if reading.genes and not reading.ambiguous:
+                genes_of[protein] = reading.genes
+    return genes_of
+
+
+def _telling_names(var: pd.DataFrame) -> pd.Index:
+    """Return the proteins' names or, if those are a catalogue's numbers, the column whose entries name most targets.
+
+    The result is named after that column.
+    """
+    names = text_index(var.index)
+    texts = var.select_dtypes(exclude=["number", "bool"])
+    if texts.empty or _share_with_genes(symbols_of(var)) >= 0.5:
+        return names
+
+    best = names
+    best_share = 0.5
+    for heading, column in texts.items():
+        entries = text_index(column.astype(object).where(column.notna(), names.to_numpy()))
+        # A column of hosts or of validation grades repeats a few words, some of which are symbols by chance.
+        if entries.nunique() > len(entries) / 2 and (share := _share_with_genes(entries)) > best_share:
+            best, best_share = entries.rename(heading), share
+    return best
+
+
+def _share_with_genes(names: pd.Index) -> float:
+    reader = PanelReader(list(names), in_data=lambda name: False)
+    return float(np.mean([bool(reader.read(name).genes) for name in spread_over(names)]))
+
+
 def _check_mapped_genes(protein: str, genes: Genes, rna: _GeneFinder) -> None:
     for gene in genes:
         if not rna.find([gene]):
@@ -133,16 +221,22 @@ def _check_mapped_genes(protein: str, genes: Genes, rna: _GeneFinder) -> None:
 
 
 def _readings(
-    var: pd.DataFrame, proteins: np.ndarray, given: Mapping[str, object], reader: PanelReader
+    var: pd.DataFrame, names: pd.Index, proteins: np.ndarray, given: Mapping[str, object], reader: PanelReader
 ) -> Iterator[tuple[str, Reading]]:
-    """Yield each protein's name with its genes: those that the user gave, or else those that the data tell."""
+    """Yield each protein's name with its genes: those that the user gave, or else those that the data tell.
+
+    `names` are from `_telling_names`.
+    """
     chosen = var.iloc[proteins]
     symbols = _listed_symbols(var, proteins)
-    for name, symbol, genes_by_id in zip(chosen.index, symbols, annotated_genes(chosen), strict=True):
-        if name in given:
-            yield name, Reading(_as_names(given[name]))
+    sources = zip(chosen.index, names[proteins], symbols, annotated_genes(chosen), strict=True)
+    for protein, name, symbol, genes_by_id in sources:
+        if protein in given:
+            yield protein, Reading(_as_names(given[protein]))
+        elif is_isotype_control(name):  # whatever stands beside it, since `IgG1` is an old symbol of the mouse
+            yield protein, Reading()
         else:
-            yield name, _read(reader, name, symbol, genes_by_id)
+            yield protein, _read(reader, name, symbol, genes_by_id)
 
 
 def _listed_symbols(var: pd.DataFrame, proteins: np.ndarray) -> list[str]:
@@ -150,7 +244,8 @@ def _listed_symbols(var: pd.DataFrame, proteins: np.ndarray) -> list[str]:
     column = SYMBOL_COLUMN if SYMBOL_COLUMN in var else symbol_column(var)
     if column is None:
         return [""] * len(proteins)
-    return ["" if pd.isna(entry) else str(entry).strip() for entry in var[column].iloc[proteins]]
+    listed = listed_symbols(var[column])
+    return [listed[protein] for protein in proteins]
 
 
 def _read(reader: PanelReader, name: str, symbol: str, genes_by_id: Genes) -> Reading:
@@ -217,12 +312,16 @@ def _choices(names: Mapping[str, Genes], limit: int = 3) -> str:
 
 
 class _GeneFinder:
-    """Finds genes by their name, their symbol as the data spells it, or their current symbol."""
+    """Finds genes by their symbol as the data spells it, their name, or their current symbol.
 
-    def __init__(self, names: pd.Index, symbols: pd.Index) -> None:
-        self._symbols = symbols
-        self._by_name = {name: position for position, name in enumerate(names)}
-        self._by_symbol = _first_positions(symbol.upper() for symbol in symbols)
+    Where several genes have the symbol, it takes the most expressed, and notes its name in `chosen`.
+    """
+
+    def __init__(self, rna: Expression) -> None:
+        self._rna = rna
+        self._by_name = {name: position for position, name in enumerate(rna.genes)}
+        self._by_symbol = _positions_by_name(symbol.upper() for symbol in rna.symbols)
+        self.chosen: dict[str, None] = {}  # an ordered set
 
     def has(self, name: str) -> bool:
         """Tell whether a gene has this very name or symbol."""
@@ -230,41 +329,54 @@ class _GeneFinder:
 
     def find(self, names: Iterable[str]) -> list[int]:
         """Return the positions of those of the named genes that are there."""
-        positions = [self._position(name) for name in names]
-        return sorted({position for position in positions if position is not None})
+        candidates = [self._candidates(name) for name in names]
+        return sorted({self._most_expressed(positions) for positions in candidates if positions})
 
-    def _position(self, name: str) -> int | None:
-        if name in self._by_name:
-            return self._by_name[name]
-        if name.upper() in self._by_symbol:
-            return self._by_symbol[name.upper()]
+    def _candidates(self, name: str) -> list[int]:
+        with_symbol = self._by_symbol.get(name.upper(), [])
+        if name in self._by_name and self._by_name[name] not in with_symbol:
+            return [self._by_name[name]]
+        if with_symbol:
+            return with_symbol
 
         genes = genes_of_id(name) or genes_of_symbol(name)
         if len(genes) != 1:
-            return None
+            return []
         gene = genes[0]
         if gene.upper() in self._by_current_symbol:
             return self._by_current_symbol[gene.upper()]
-        return self._by_mouse_symbol.get(mouse_orthologue(gene) or "")
+        return self._by_mouse_symbol.get(mouse_orthologue(gene) or "", [])
+
+    def _most_expressed(self, positions: list[int]) -> int:
+        if len(positions) == 1:
+            return positions[0]
+        values = self._rna.values[:, positions]
+        genes = pd.DataFrame(values if isinstance(values, np.ndarray) else values.toarray())
+        # Centred genes all have a mean of 0, so those that are seldom above their floor are set aside first.
+        n_detected = (genes > genes.min()).sum()
+        means = genes.mean().fillna(-np.inf)
+        best = positions[int(means[n_detected >= _WELL_DETECTED * n_detected.max()].idxmax())]
+        self.chosen[self._rna.genes[best]] = None
+        return best
 
     @cached_property
     def _current_symbols(self) -> pd.Index:
-        return current_symbols(self._symbols)
+        return current_symbols(self._rna.symbols)
 
     @cached_property
-    def _by_current_symbol(self) -> dict[str, int]:
-        return _first_positions(symbol.upper() for symbol in self._current_symbols) | self._by_symbol
+    def _by_current_symbol(self) -> dict[str, list[int]]:
+        return _positions_by_name(symbol.upper() for symbol in self._current_symbols) | self._by_symbol
 
     @cached_property
-    def _by_mouse_symbol(self) -> dict[str, int]:
+    def _by_mouse_symbol(self) -> dict[str, list[int]]:
         # Case counts here, because the mouse's symbol of one gene may be the human symbol of another.
-        return _first_positions(self._current_symbols)
+        return _positions_by_name(self._current_symbols)
 
 
-def _first_positions(names: Iterable[str]) -> dict[str, int]:
-    positions: dict[str, int] = {}
+def _positions_by_name(names: Iterable[str]) -> dict[str, list[int]]:
+    positions: dict[str, list[int]] = {}
     for position, name in enumerate(names):
-        positions.setdefault(name, position)
+        positions.setdefault(name, []).append(position)
     return positions
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -20,8 +20,10 @@ from fscre.core.notes import count, some
 from fscre.core.settings import MIN_TEST
 from fscre.findings.gene_tests.partners import direction_of
 from fscre.findings.gene_tests.tester import associate_pairs
-from fscre.ids.antibodies import spelling_key, target_name
-from fscre.ids.names import current_symbols
+from fscre.ids.antibodies import names_a_modification, spelling_key, target_name
+from fscre.ids.matched import feature_symbols
+from fscre.ids.names import current_symbols, text_index
+from fscre.ids.sites import positions_in
 from fscre.lmm.background import EXACT, kind_for
 from fscre.lmm.components import leading_components
 from fscre.lmm.spectra import dense
@@ -36,10 +38,7 @@ _SAMPLES_PER_COMPONENT = 20
 _GENES_PER_COMPONENT = 100
 _CLIP = 3.0  # sd, so that no component follows a single value
 
-# What tells an antibody against a modified form: a word, or a site as in "pS473", "p-Akt" or "Y1068".
-_MODIFIED = re.compile(
-    r"phospho|cleaved|acetyl|methyl|(?<![a-z])p(?:[STY]?\d|[-_ ])|(?<![a-z])[STY]\d\d", re.IGNORECASE
-)
+_MOST_SHOWN = 5  # proteins in one message
 _LEAD_DTYPES = {"protein": object, "gene": object, "symbol": object, "effect": float}
 
 
@@ -64,13 +63,25 @@ def protein_places(wanted: pd.Index, measured: pd.Index) -> np.ndarray:
     """Return each wanted protein's position among the `measured`, or −1.
 
     Proteins are matched by name, or else by current symbol, or else by what is left without a vendor's additions.
+    A site or a variant matches only the same one of the same gene.
     """
     places = measured.get_indexer(wanted)
     for simplified in (current_symbols, _without_vendor):
         if (places >= 0).all() or not len(measured):
             break
-        places = with_further_matches(places, simplified(wanted), simplified(measured))
+        places = with_further_matches(places, _keys(wanted, simplified), _keys(measured, simplified))
     return places
+
+
+def _keys(names: pd.Index, simplified: Callable[[pd.Index], pd.Index]) -> pd.Index:
+    """Return the simplified names of whole proteins, and the gene and the position of all else."""
+    keys = list(simplified(names))
+    positions = [positions_in(name) for name in names]
+    if any(positions):
+        genes = current_symbols(feature_symbols(pd.DataFrame(index=names))).str.upper()
+        for place in np.flatnonzero(positions):
+            keys[place] = f"{genes[place]} {positions[place]}"
+    return text_index(keys)
 
 
 def match_proteins(wanted: pd.Index, var: pd.DataFrame) -> np.ndarray:
@@ -86,7 +97,9 @@ def match_proteins(wanted: pd.Index, var: pd.DataFrame) -> np.ndarray:
     if is_renamed.any():
         other_names = var.index[places[is_renamed]]
         pairs = [f"{name} = {other}" for name, other in zip(wanted[is_renamed], other_names, strict=True)]
-        warn(f"{count(len(pairs), 'protein')} matched under another name: {some(pairs)}.")
+        shown = ", ".join(map(repr, pairs[:_MOST_SHOWN]))  # in full, since long names differ at their ends
+        more = f" and {len(pairs) - _MOST_SHOWN:,} more" if len(pairs) > _MOST_SHOWN else ""
+        warn(f"{count(len(pairs), 'protein')} matched under another name: {shown}{more}.")
     if (places < 0).any():
         logger.info(f"Of the model's {count(len(wanted), 'protein')}, not measured here: {some(wanted[places < 0])}.")
     return places
@@ -99,9 +112,7 @@ def _without_vendor(names: pd.Index) -> pd.Index:
 def _antibody_key(name: str) -> str:
     """Reduce an antibody's name to its target. One against a modified form is not the protein, and keeps its site."""
     name = name.rpartition("|")[2]
-    target = target_name(name)
-    additions = name.replace(target, " ", 1)
-    return spelling_key(name if _MODIFIED.search(additions) else target)
+    return spelling_key(name if names_a_modification(name) else target_name(name))
 
 
 def run_validation(

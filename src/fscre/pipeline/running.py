@@ -100,7 +100,7 @@ def _find_targets(inputs: Inputs, plan: Plan) -> list[str]:
     all_proteins = inputs.mdata[PROTEIN_MOD].var_names
     adjusted_for = covariate_proteins(plan.design.covariates or (), inputs.mdata.obs, all_proteins)
     named = plan.targets or inputs.targets or None
-    return list(all_proteins[find_targets(named, all_proteins, adjusted_for)])
+    return list(all_proteins[find_targets(named, inputs.mdata[PROTEIN_MOD].var, adjusted_for)])
 
 
 def _record_of_run(

@@ -79,7 +79,7 @@ class Analysis:
         self.cohort = with_duplicates(cohort)
 
         names = self.cohort.protein_var.index
-        self.proteins = find_targets(proteins, names, self.cohort.covariate_proteins)
+        self.proteins = find_targets(proteins, self.cohort.protein_var, self.cohort.covariate_proteins)
         self.own = own_transcripts(self.cohort, self.proteins, own_transcript)
 
         own_of_all = self.own if len(self.proteins) == len(names) else None
