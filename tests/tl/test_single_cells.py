@@ -1,5 +1,7 @@
 """Background binding, neighbours in a tissue, groups studied alone, and contrasts between them."""
 
+from contextlib import nullcontext
+
 import mudata
 import numpy as np
 import pandas as pd
@@ -124,10 +126,11 @@ def test_contrasts_hold_their_level_and_find_a_difference(make_data, case):
     mdata = make_data(
         X, {f"G{gene}": Y[:, gene] for gene in range(300)}, group=np.array(["a", "b"])[group], donor=donor
     )
-    tl.contrast(mdata, by="group", groupby="donor" if "donors" in case else None)
+    with pytest.warns(FscreWarning, match="differ in their noise") if case == "noisier" else nullcontext():
+        tl.contrast(mdata, by="group", groupby="donor" if "donors" in case else None)
     table = get.contrasts(mdata)
-    assert list(table) == ["protein", "group", "term", "effect", "se", "pvalue", "qvalue"]
-    found = table.query("group == 'b'").set_index(["term", "protein"])
+    assert list(table) == ["protein", "group", "term", "effect", "se", "pvalue", "qvalue", "versus"]
+    found = table.query("group == 'b' and term in ['level', 'slope']").set_index(["term", "protein"])
     assert ((found["pvalue"] <= 0.05).groupby("term").mean() <= 0.075).all()
     for place, effect in {("level", "G0"): 6, ("slope", "G1"): 3}.items():
         assert found.loc[place, "effect"] == pytest.approx(effect, abs=3 * found.loc[place, "se"])
@@ -147,7 +150,7 @@ def test_a_group_without_the_transcript_leaves_the_other_slopes_alone(make_cohor
     mdata.obs["group"] = np.repeat(["a", "b", "c"], 20)
     mdata["rna"].X[:20, 0] = 0
     tl.contrast(mdata, "G0", by="group")
-    table = get.contrasts(mdata).dropna()
+    table = get.contrasts(mdata).dropna().query("term in ['level', 'slope']")
     assert table.groupby("term")["group"].sum().to_dict() == {"level": "abc", "slope": "bc"}
 
 
@@ -189,11 +192,11 @@ def test_a_group_of_one_donor_is_skipped_by_name_and_notes_are_given_once(counts
 def test_a_group_of_one_donor_leaves_the_other_contrasts_alone(counts):
     pp.normalize(counts)
     counts.obs["donor"] = np.where(is_t := counts.obs["kind"] == "T", "D0", counts.obs["donor"])
-    with pytest.warns(FscreWarning, match="1 of 3 contrasts lack a test, as in 'T'"):
+    with pytest.warns(FscreWarning, match="No protein could be tested in 'T'"):
         tl.contrast(counts, "marker0", by="kind", groupby="donor", antibody_background=False)
     found = get.contrasts(counts).dropna().reset_index(drop=True)
     tl.contrast(counts, "marker0", by="kind", groupby="donor", antibody_background=False, mask_obs=~is_t)
-    assert len(found) == 2
+    assert set(found["group"]) == {"B/plasma", "mono"}
     assert_frame_equal(found, get.contrasts(counts))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from scipy.special import stdtr
 from fscre.core import tables
 from fscre.core.cohort import Cohort
 from fscre.core.frames import stack_tables
-from fscre.core.logs import logger
+from fscre.core.logs import logger, warn
 from fscre.core.notes import count
 from fscre.findings.normal_scores import n_differing, normal_scores
 from fscre.lmm.spectra import dense
@@ -73,7 +74,7 @@ def run_attenuation(
 
     A protein of several genes, or whose gene is listed twice, has no one copy number and gets no row.
     """
-    design = _design_of(cohort)
+    samples = _Samples(cohort)
     names = cohort.protein_var.index[proteins]
 
     rows = []
@@ -84,35 +85,76 @@ def run_attenuation(
         rna = dense(cohort.rna.values[:, genes])[:, 0]
         values = np.column_stack([copy_number, rna, cohort.protein[:, protein]])
 
-        values, terms = _independent_samples(cohort, values, design)
-        comparison = _compare(values, terms)
-        if comparison is not None:
-            rows.append((name, cohort.rna.genes[genes[0]], len(values), *comparison))
+        for independent, design in samples.arrangements(values):
+            comparison = _compare(independent, design)
+            if comparison is not None:
+                rows.append((name, cohort.rna.genes[genes[0]], len(independent), *comparison))
+                break
 
     logger.info(
         f"Attenuation was tested for {len(rows):,} of {count(len(proteins), 'protein')}: those with one own "
         f"transcript, and a copy number in {layer!r} that varies among enough samples."
     )
+    if not rows:
+        warn(
+            f"No protein could be tested for attenuation. That takes one own transcript, a copy number in {layer!r} "
+            f"that varies, and {_LEAST_DF + 3} independent samples or patients, with one more for each covariate term."
+        )
     table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
     return Attenuation(table=stack_tables([table]), proteins=stack_tables([pd.DataFrame({"protein": names})]))
 
 
-def _design_of(cohort: Cohort) -> np.ndarray:
-    """Return samples × terms: the intercept, each numeric covariate, and each level of the others."""
-    intercept = np.ones((len(cohort.obs), 1))
-    if not cohort.covariates.size:
-        return intercept
-    return np.column_stack([intercept, pd.get_dummies(cohort.covariates, dtype=float).to_numpy()])
+class _Samples:
+    """The ways in which a cohort's samples can be made independent.
+
+    The samples of a patient are averaged, since they often share their copy number. A patient is a group of `groupby`,
+    or a level of a covariate within which the copy number is the same. Where that leaves no test, as among a few
+    patients whose samples do differ, the samples are compared within each patient.
+    """
+
+    def __init__(self, cohort: Cohort) -> None:
+        self._is_used = ~cohort.is_repeat
+        self._groups = None if cohort.groups is None else pd.factorize(cohort.groups)[0]
+        self._terms = {
+            name: pd.get_dummies(column.to_frame(), dtype=float).to_numpy()
+            for name, column in cohort.covariates.items()
+        }
+        factors = cohort.covariates.select_dtypes("category")
+        self._levels = {name: column.cat.codes.to_numpy() for name, column in factors.items()}
+
+    def arrangements(self, values: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield independent rows of `values` with their design, in the order in which they are to be tried."""
+        rows = np.flatnonzero(~np.isnan(values).any(axis=1) & self._is_used)
+        copy_number = values[rows, 0]
+        if self._groups is None:
+            yield values[rows], self._design(rows, self._terms)
+        else:
+            yield self._averaged(values, rows, self._groups[rows], self._terms)
+            within_groups = pd.get_dummies(self._groups[rows], dtype=float).to_numpy()
+            yield values[rows], np.column_stack([self._design(rows, self._terms), within_groups])
+
+        for name, level in self._levels.items():
+            patient = level[rows]
+            keeps_groups_whole = self._groups is None or _is_constant_within(patient, self._groups[rows])
+            if keeps_groups_whole and _is_constant_within(copy_number, patient):
+                yield self._averaged(values, rows, patient, [other for other in self._terms if other != name])
+
+    def _design(self, rows: np.ndarray, covariates: Iterable[str]) -> np.ndarray:
+        """Return rows × terms: the intercept, each numeric covariate, and each level of the others."""
+        return np.column_stack([np.ones(len(rows)), *(self._terms[name][rows] for name in covariates)])
+
+    def _averaged(
+        self, values: np.ndarray, rows: np.ndarray, patient: np.ndarray, covariates: Iterable[str]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        joined = np.hstack([values[rows], self._design(rows, covariates)])
+        means = pd.DataFrame(joined).groupby(patient).mean().to_numpy()
+        n_values = values.shape[1]
+        return means[:, :n_values], means[:, n_values:]
 
 
-def _independent_samples(cohort: Cohort, values: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the complete rows of both. The samples of a patient share their copy number, and so count once."""
-    is_used = ~np.isnan(values).any(axis=1) & ~cohort.is_repeat
-    joined = np.hstack([values, design])[is_used]
-    if cohort.groups is not None:
-        joined = pd.DataFrame(joined).groupby(cohort.groups[is_used]).mean().to_numpy()
-    n_values = values.shape[1]
-    return joined[:, :n_values], joined[:, n_values:]
+def _is_constant_within(values: np.ndarray, labels: np.ndarray) -> bool:
+    _, first, label = np.unique(labels, return_index=True, return_inverse=True)
+    return np.array_equal(values, values[first][label])
 
 
 def _compare(values: np.ndarray, design: np.ndarray) -> _Comparison | None:

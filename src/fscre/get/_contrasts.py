@@ -11,6 +11,7 @@ from fscre.core.settings import DEFAULT_KEY
 from fscre.findings.contrasts import Contrasts
 from fscre.get._rows import rows_of
 from fscre.results.analysis import Proteins
+from fscre.results.contrasts import contrast_table
 from fscre.results.storage import load_step
 
 if TYPE_CHECKING:
@@ -20,14 +21,13 @@ if TYPE_CHECKING:
 
 @documented()
 def contrasts(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
-    """One row per protein, group and `term`: the group's `level` or `slope`, less the mean of the other groups'.
+    """One row per protein, `term` and `group`, which is compared with `versus`: the control, or the `"rest"`.
 
-    `effect` is in the protein's units, for a slope per unit of its transcript. `qvalue` corrects within each term.
-    A group whose transcript hardly varies has no slope.
+    `protein` and `rna` are the changes of the protein and of its own transcript, each on its own scale. `beyond_rna` is
+    the part of the protein's change that its RNA cannot account for, and is 0 where the RNA can account for all.
+
+    Groups of five samples also have `level`, the protein's difference at the same measured transcript, and `slope`,
+    the difference in its slope on that. `qvalue` corrects within each term, across all proteins and groups.
     """
-    from scipy.stats import false_discovery_control
-
-    result = load_step(data, key, Contrasts)
-    tested = result.table.dropna(subset="pvalue")
-    qvalues = tested.groupby("term", observed=True)["pvalue"].transform(false_discovery_control)
-    return rows_of(result.table.assign(qvalue=qvalues), proteins, among=result.proteins)
+    among = load_step(data, key, Contrasts).proteins
+    return rows_of(contrast_table(data, key), proteins, among=among)

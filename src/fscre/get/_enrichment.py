@@ -35,6 +35,7 @@ def enrichment(data: MuData | AnnData, proteins: Proteins = None, *, key: str = 
 def protein_enrichment(data: MuData | AnnData, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
     """One row per set with at least five studied proteins, the smallest `pvalue` first.
 
-    `median` is the members' `score`, and `effect` their mean less that of the other proteins.
+    `median` is the members' `score`, and `effect` their mean less that of the other proteins. For a term of the
+    contrasts, there is a row for each `group`, and both describe the members' changes.
     """
     return protein_class_table(data, key)

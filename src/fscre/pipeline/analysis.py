@@ -29,6 +29,8 @@ def analyse(mdata: MuData, proteins: list[str], plan: Plan, execution: Execution
     cohort = analysis.cohort
 
     steps.stability(analysis, plan.fit, plan.stability)
+    if _has_groups_to_contrast(cohort, plan.design.by):
+        steps.contrast(analysis)
     steps.enrich_proteins(
         mdata, key=DEFAULT_KEY, score=plan.proteome.protein_score, gene_sets=plan.protein_sets, is_asked_for=False
     )
@@ -36,8 +38,6 @@ def analyse(mdata: MuData, proteins: list[str], plan: Plan, execution: Execution
         steps.associate(analysis)
     if plan.proteome.outliers and not cohort.is_antibody_counts:  # a cell's counts are too noisy to judge
         steps.outliers(analysis)
-    if _has_groups_to_contrast(cohort, plan.design.by):
-        steps.contrast(analysis)
     if (copy_number := copy_number_layer(cohort)) is not None:
         steps.attenuation(analysis, copy_number)
     steps.fit(analysis, plan.fit)

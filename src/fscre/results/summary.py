@@ -9,9 +9,11 @@ import pandas as pd
 
 from fscre.core.frames import with_plain_text
 from fscre.core.logs import warn
+from fscre.findings.contrasts import CHANGES
 from fscre.findings.gene_tests.tester import Associations
 from fscre.model.final import FinalFit
 from fscre.model.intervals import HALF_WIDTHS
+from fscre.results.contrasts import changed_set_table
 from fscre.results.joining import difference
 from fscre.results.storage import has_step, load_settings, load_step, step_keys
 from fscre.stability.protein_classes import ProteinClasses, compare_classes
@@ -34,6 +36,8 @@ def protein_class_table(data: Any, key: str) -> pd.DataFrame:
     """Test each stored class of proteins. That is done on reading, since a shard has only some of the proteins."""
     classes = load_step(data, key, ProteinClasses)
     score = load_settings(data, key, ProteinClasses)["score"]
+    if score in CHANGES:
+        return changed_set_table(data, key, classes.members, score)
     study = load_step(data, key, Stability)
     scores = study.summary if score in study.summary else summary_table(data, key)
     return compare_classes(scores, study.observed, classes.members, score)

@@ -44,16 +44,22 @@ class ProteinClasses:
     members: pd.DataFrame = tables.table(by_protein=True, file="protein_enrichment", since=3)
 
 
-def classify(study: Stability, gene_sets: Mapping[str, list[str]]) -> ProteinClasses:
-    """Put each protein in the sets of its own transcripts, or without any in those of the genes in its name."""
+def studied_symbols(study: Stability) -> dict[str, list[str]]:
+    """Return the symbols of each studied protein's own transcripts."""
     symbol_of = dict(zip(study.genes["gene"], study.genes["symbol"], strict=True))
+    symbols_of = {}
+    for protein, transcripts in zip(study.summary["protein"], study.summary["own_transcript"], strict=True):
+        genes = transcripts.split(";") if transcripts else []
+        symbols_of[protein] = [symbol_of.get(gene, gene) for gene in genes]
+    return symbols_of
+
+
+def classify(symbols_of: Mapping[str, list[str]], gene_sets: Mapping[str, list[str]]) -> ProteinClasses:
+    """Put each protein in the sets of its own transcripts, or without any in those of the genes in its name."""
     proteins: list[str] = []
     symbols: list[str] = []
-    for protein, transcripts in zip(study.summary["protein"], study.summary["own_transcript"], strict=True):
-        if transcripts:
-            own_symbols = [symbol_of.get(gene, gene) for gene in transcripts.split(";")]
-        else:
-            own_symbols = list(_named_genes(protein))
+    for protein, of_transcripts in symbols_of.items():
+        own_symbols = of_transcripts or _named_genes(protein)
         proteins += [protein] * len(own_symbols)
         symbols += own_symbols
 
@@ -97,7 +103,7 @@ def compare_classes(summary: pd.DataFrame, observed: np.ndarray, members: pd.Dat
     check_score(summary, score)
     has_score = summary[score].notna().to_numpy()
     summary = summary[has_score]
-    classes = _testable_classes(pd.Index(list(summary["protein"])), members)
+    classes = testable_classes(pd.Index(list(summary["protein"])), members)
     if not classes:
         return _corrected([])
 
@@ -130,7 +136,7 @@ def compare_classes(summary: pd.DataFrame, observed: np.ndarray, members: pd.Dat
     return _corrected(rows)
 
 
-def _testable_classes(proteins: pd.Index, members: pd.DataFrame) -> dict[str, np.ndarray]:
+def testable_classes(proteins: pd.Index, members: pd.DataFrame) -> dict[str, np.ndarray]:
     """Return the positions among `proteins` of each class's members, unless they are too few or too many."""
     positions = proteins.get_indexer(members["protein"])
     is_known = positions >= 0

@@ -28,6 +28,7 @@ def contrast(
     proteins: str | Iterable[str] | None = None,
     *,
     by: str,
+    versus: str | None = None,
     groupby: str | None = None,
     covariates: str | Iterable[str] | None = None,
     own_transcript: OwnTranscript = True,
@@ -41,17 +42,26 @@ def contrast(
     key_added: str = DEFAULT_KEY,
     copy: bool = False,
 ) -> MuData | AnnData | None:
-    """Test whether each protein's level beyond its own transcript, or its slope on it, differs between groups.
+    """Test which proteins change between groups of samples, and which of them change beyond their RNA.
 
-    Each group is compared with the mean of the others. A transcript that is measured with noise leaves part of a
-    group's RNA difference in the level, so a level that differs in the direction of the RNA proves little.
+    A group needs three samples, and both modalities must be on a log scale. The changes of each protein and of its own
+    transcript get moderated t tests, as in limma. `beyond_rna` asks whether the protein changes by more than its RNA
+    can account for, or against it. Groups of five are also compared in `level` and `slope`. A level that differs in the
+    direction of the RNA proves little, since a transcript that is measured with noise leaves part of its change there.
 
     Parameters
     ----------
+    proteins
+        One name or several; `None` means all. Variances are learned from all proteins of the data in any case.
     by
-        The sample annotation whose groups are compared, such as the cell type or the subtype.
+        The sample annotation whose groups are compared, such as the treatment or the cell type.
+    versus
+        The control group. Without it, each group is compared with the mean of the others.
     groupby
-        A sample annotation, such as the donor, whose groups are the replicates. Without it, every sample is one.
+        A sample annotation, such as the donor, that says which samples belong together. A donor's samples in one group
+        count as one replicate, and donors that are in both groups are compared as pairs.
+    covariates
+        Sample annotations to adjust for, such as the sex or the batch. One name or several.
 
     Returns
     -------
@@ -77,5 +87,5 @@ def contrast(
             own_transcript=own_transcript,
             execution=execution,
         )
-        steps.contrast(analysis)
+        steps.contrast(analysis, versus)
     return output if copy else None

@@ -31,13 +31,15 @@ def enrich_proteins(
 ) -> MuData | AnnData | None:
     """Test which pathways or complexes hold proteins that follow their RNA more, or less, than the others do.
 
-    The proteins that :func:`stability` studied are ranked by `score`, and are the background. A set needs five of them.
-    The test is two-sided, and allows for the members of a set varying together.
+    After :func:`contrast`, it can also test which of them change, group by group. The proteins that were studied or
+    compared are ranked by `score`, and are the background. A set needs five of them. The test is two-sided, and allows
+    for the members of a set varying together.
 
     Parameters
     ----------
     score
-        A numeric column of :func:`fscre.get.summary`, such as `"pearson"` or `"own_spearman"`.
+        A numeric column of :func:`fscre.get.summary`, such as `"pearson"` or `"own_spearman"`. Or a term of
+        :func:`fscre.get.contrasts`: `"beyond_rna"`, `"protein"` or `"rna"`.
     gene_sets
         As for :func:`enrich`. A protein belongs to the sets of its own gene, even if the RNA lacks that.
 
