@@ -53,7 +53,8 @@ def test_a_set_that_follows_its_rna_is_told_from_one_that_does_not(modules):
 
     assert (sets_of(data, "protein")["qvalue"].iloc[[0, 9, 10, 11, 12]] <= 0.05).all()
     beyond = sets_of(data, "beyond_rna")
-    passing = beyond[beyond["qvalue"] <= 0.05]
+    assert (beyond["pvalue"][:10] > 0.05).all()
+    passing = beyond[beyond["pvalue"] <= 0.01]
     assert np.sign(passing["effect"]).to_dict() == {"set 10": 1, "set 11": -1, "set 12": 1}
     assert set(zip(beyond["group"], beyond["versus"], strict=True)) == {("drug", "vehicle")}
 

@@ -53,7 +53,7 @@ class Regression:
     def df(self) -> int:
         """The degrees of freedom of the residuals."""
         rank = np.count_nonzero(self.inverse.diagonal())
-        return len(self.level) - np.count_nonzero(self.level_sizes) - rank
+        return int(len(self.level) - np.count_nonzero(self.level_sizes) - rank)
 
     def fit(self, responses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return terms × responses of coefficients, and samples × responses of residuals."""

@@ -48,7 +48,7 @@ def levels_and_slopes(
     indicators = np.eye(len(design.names))[design.group]
     found = {term: TermTests(Tests.empty(is_large.shape), np.zeros_like(is_large)) for term in takes_part}
 
-    for protein in np.flatnonzero(has_level.sum(axis=0) > 1):
+    for protein in np.flatnonzero(has_level.sum(axis=0) > 1).tolist():
         shared_terms = np.column_stack([covariates.columns, *confounders_of(protein)])
         for term, is_present in takes_part.items():
             weights = design.weights(is_present[:, protein])

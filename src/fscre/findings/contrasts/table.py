@@ -74,7 +74,7 @@ def run_contrasts(
 
     shape = (len(design.names), len(own))
     changes = {term: Tests.empty(shape) for term in CHANGES}
-    comparisons = {}
+    comparisons: dict[int, Comparison] = {}
     residuals = []
     for model in models_of(design):
         protein_fits = fit_features(design, model, [values.protein], values.confounders)
