@@ -84,14 +84,17 @@ class Tester:
         shared = self.background.shared
         return 0 if shared is None else int(shared.folds[protein])
 
+    def order_by_fold(self, proteins: np.ndarray) -> np.ndarray:
+        """Return the order in which the proteins of a fold follow one another, since they share their kernels."""
+        return np.argsort([self.fold_of(protein) for protein in proteins], kind="stable")
+
     def for_each(
         self, work: Work, proteins: np.ndarray, own: list[np.ndarray], execution: Execution, *, label: str
     ) -> list[Arrays]:
         """Return `work(protein, its own transcripts)` for each of the `proteins`, in their order."""
         if not self.digest:
             execution = replace(execution, checkpoints=None)
-        # The proteins of a fold follow one another, since they share their kernels.
-        order = np.argsort([self.fold_of(protein) for protein in proteins], kind="stable")
+        order = self.order_by_fold(proteins)
         targets = [(int(proteins[position]), own[position]) for position in order]
         outcomes = each_protein(
             work, targets, execution, label=label, data_digest=self.digest, is_rna_small=self.background.is_exact
