@@ -10,6 +10,7 @@ from fscre.core.input_options import Slots
 from fscre.core.settings import DEFAULT_KEY
 from fscre.findings.attenuation import copy_number_layer
 from fscre.findings.contrasts import LEAST_SAMPLES
+from fscre.pipeline.early_checks import refuse_early
 from fscre.pipeline.plan import Plan
 from fscre.results import steps
 from fscre.results.analysis import Analysis
@@ -27,6 +28,7 @@ def analyse(mdata: MuData, proteins: list[str], plan: Plan, execution: Execution
         execution=execution,
     )
     cohort = analysis.cohort
+    refuse_early(analysis, plan)
 
     steps.stability(analysis, plan.fit, plan.stability)
     if _has_groups_to_contrast(cohort, plan.design.by):
