@@ -49,6 +49,6 @@ def test_a_current_symbol_wins_and_an_ambiguous_one_is_left():
 def test_symbols_need_no_table():
     code = (
         "import pandas; from fscre.ids import genes, names; names.symbols_of(pandas.DataFrame(index=['ESR1'])); "
-        "assert genes._table.cache_info().currsize == 0"
+        "assert genes.bundled_table.cache_info().currsize == 0"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -11,7 +11,8 @@ from fscre.core.cohort import Cohort, Expression
 from fscre.ids.antibodies import is_isotype_control, spelling_key
 from fscre.ids.common_names import COMMON_NAMES
 from fscre.ids.genes import current_spelling, protein_synonyms
-from fscre.ids.transcripts import find_proteins, own_transcripts
+from fscre.ids.targets import find_proteins
+from fscre.ids.transcripts import own_transcripts
 
 pytestmark = pytest.mark.filterwarnings("ignore:The own transcript was found")
 

@@ -12,7 +12,7 @@ from scipy import sparse
 from fscre.core.cohort import Expression
 from fscre.core.frames import stack_tables
 from fscre.core.seeds import name_keys
-from fscre.ids.names import current_symbols
+from fscre.ids.species import comparable, species_of
 
 Values: TypeAlias = np.ndarray | sparse.csr_matrix
 
@@ -136,13 +136,15 @@ def _clipped_moments(values: Values, low: np.ndarray, high: np.ndarray) -> tuple
 def match_genes(wanted: pd.DataFrame, rna: Expression) -> np.ndarray:
     """Return the column in `rna` of each wanted `gene`, or −1.
 
-    Genes are matched by name, or else by a `symbol` that only one gene has on each side.
+    Genes are matched by name, or else by a `symbol` that only one gene has on each side. Across species,
+    that is the human orthologue.
     """
     by_name = rna.genes.get_indexer(list(wanted["gene"]))
     if (by_name >= 0).all():
         return by_name
-    wanted_symbols = current_symbols(wanted["symbol"]).str.upper()
-    given_symbols = current_symbols(rna.symbols).str.upper()
+    wanted_species, given_species = species_of(wanted["symbol"]), species_of(rna.symbols)
+    wanted_symbols = comparable(wanted["symbol"], wanted_species, given_species).keys
+    given_symbols = comparable(rna.symbols, given_species, wanted_species).keys
     return with_further_matches(by_name, wanted_symbols, given_symbols)
 
 

@@ -10,6 +10,7 @@ from fscre.core.docstrings import documented
 from fscre.core.settings import DEFAULT_KEY
 from fscre.findings.attenuation import Attenuation
 from fscre.get._rows import long_over_groups, rows_of
+from fscre.get._symbols import with_symbols
 from fscre.results.analysis import Proteins
 from fscre.results.storage import load_step
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from mudata import MuData
 
 
+@with_symbols
 @long_over_groups(Attenuation)
 @documented()
 def attenuation(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from fscre.core.docstrings import documented
 from fscre.core.settings import DEFAULT_KEY
 from fscre.findings.contrasts import Contrasts
 from fscre.get._rows import rows_of
+from fscre.get._symbols import with_symbols
 from fscre.results.analysis import Proteins
 from fscre.results.contrasts import contrast_table
 from fscre.results.storage import load_step
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from mudata import MuData
 
 
+@with_symbols
 @documented()
 def contrasts(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
     """One row per protein, `term` and `group`, which is compared with `versus`: the control, or the `"rest"`.

@@ -9,6 +9,7 @@ import pandas as pd
 from fscre.core.docstrings import documented
 from fscre.core.settings import DEFAULT_KEY
 from fscre.get._rows import long_over_groups, rows_of
+from fscre.get._symbols import with_symbols
 from fscre.results.analysis import Proteins
 from fscre.results.storage import load_step
 from fscre.results.summary import protein_class_table
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from mudata import MuData
 
 
+@with_symbols
 @long_over_groups(Enrichment)
 @documented()
 def enrichment(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:

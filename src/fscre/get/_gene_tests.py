@@ -15,6 +15,7 @@ from fscre.core.settings import DEFAULT_KEY
 from fscre.findings.gene_tests.partners import across_proteins, with_matched
 from fscre.findings.gene_tests.tester import Associations
 from fscre.get._rows import long_over_groups, rows_of
+from fscre.get._symbols import with_symbols
 from fscre.ids.antibodies import is_isotype_control
 from fscre.results.analysis import Proteins
 from fscre.results.joining import difference
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from mudata import MuData
 
 
+@with_symbols
 @long_over_groups(Associations)
 @documented()
 def associations(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:

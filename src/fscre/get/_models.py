@@ -13,6 +13,7 @@ from fscre.core.logs import logger
 from fscre.core.settings import DEFAULT_KEY
 from fscre.findings.gene_tests.tester import Associations
 from fscre.get._rows import rows_of
+from fscre.get._symbols import with_symbols
 from fscre.model.assembly import model_parts
 from fscre.model.final import FinalFit
 from fscre.model.saved import Model
@@ -39,6 +40,7 @@ def model(data: MuData | AnnData, *, key: str = DEFAULT_KEY) -> Model:
     return Model(models, fit.coefficients.copy(), settings, rest, _leads(data, key, fit))
 
 
+@with_symbols
 @documented()
 def coefficients(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
     """One row per protein and gene of its final model.

@@ -12,6 +12,7 @@ from fscre.core.logs import warn
 from fscre.core.settings import DEFAULT_KEY
 from fscre.findings.outliers import Outliers, outlier_table, sample_table
 from fscre.get._rows import rows_of
+from fscre.get._symbols import with_symbols
 from fscre.model.final import FinalFit
 from fscre.results.analysis import Proteins
 from fscre.results.joining import difference
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from mudata import MuData
 
 
+@with_symbols
 @documented()
 def flagged_values(data: MuData | AnnData, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
     """The RNA values that are extreme and that no correlated genes support, with what was `imputed` for each."""
@@ -51,6 +53,7 @@ def sample_quality(data: MuData | AnnData, *, key: str = DEFAULT_KEY) -> pd.Data
     return rna_quality.merge(protein_quality, how="left")
 
 
+@with_symbols
 @documented()
 def outliers(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
     """The protein values with a `z` of 4 or more in size, or a `qvalue` of at most 0.05, the most extreme first.

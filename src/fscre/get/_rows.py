@@ -11,7 +11,7 @@ import pandas as pd
 
 from fscre.core.frames import with_plain_text
 from fscre.core.settings import DEFAULT_KEY
-from fscre.ids.transcripts import find_proteins
+from fscre.ids.targets import find_proteins
 from fscre.results.analysis import Proteins
 from fscre.results.storage import group_keys, has_step
 

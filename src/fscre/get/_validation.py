@@ -9,6 +9,7 @@ import pandas as pd
 from fscre.core.docstrings import documented
 from fscre.core.settings import DEFAULT_KEY
 from fscre.get._rows import rows_of
+from fscre.get._symbols import with_symbols
 from fscre.model.validation import Validation
 from fscre.results.analysis import Proteins
 from fscre.results.storage import load_step
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from mudata import MuData
 
 
+@with_symbols
 @documented()
 def validation(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
     """One row per protein of the model that this cohort measured: the accuracy of its predictions here.
@@ -30,6 +32,7 @@ def validation(data: MuData | AnnData, proteins: Proteins = None, *, key: str = 
     return rows_of(result.table, proteins, among=result.table)
 
 
+@with_symbols
 @documented()
 def replication(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
     """One row per lead gene of the validated model: its `training_effect`, and its `effect` and `se` in this cohort.

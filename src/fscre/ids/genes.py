@@ -12,9 +12,10 @@ Genes = tuple[str, ...]  # current symbols
 
 UNIPROT = r"(?:[OPQ]\d[A-Z\d]{3}\d|[A-NR-Z]\d(?:[A-Z][A-Z\d]{2}\d){1,2})"
 _ID = re.compile(
-    r"(?:gene:)?(?P<ensembl>ENS(?:MUS)?G\d{11})(?:\.\d+(?:_\d+)?)?(?:_PAR_Y)?"
+    r"(?:gene:)?(?P<ensembl>ENS(?:MUS|RNO)?G\d{11})(?:\.\d+(?:_\d+)?)?(?:_PAR_Y)?"
     rf"|(?:(?:sp|tr)\|)?(?P<uniprot>{UNIPROT})(?:[-.]\d+)?(?:\|\w+_[A-Z\d]+)?"
 )
+_TABLE_OF_ENSEMBL = {"ENSG": "hgnc", "ENSMUSG": "mgi", "ENSRNOG": "orthologues"}
 _NUMBER = re.compile(r"(\d{1,10})(?:\.0)?")
 _MOUSE_SPELLING = re.compile(r"(?!C\w+orf)(?:[A-Z\d]|mt-).*[a-z].*")
 _MOST_ROWS = 100_000  # a larger number is hardly a row's
@@ -57,7 +58,7 @@ def genes_of_id(name: str) -> Genes:
         if found is None:
             continue
         if ensembl := found["ensembl"]:
-            table = "mgi" if ensembl.startswith("ENSMUS") else "hgnc"
+            table = _TABLE_OF_ENSEMBL[ensembl.rstrip("0123456789")]
             genes += _genes_by(table, "ensembl").get(ensembl, ())
         elif member not in _human_symbols():  # P2RY12 and B3GAT1 have the form of accessions
             genes += _genes_by("hgnc", "uniprot").get(found["uniprot"], ())
@@ -76,15 +77,10 @@ def entrez_genes(names: Iterable[str]) -> dict[str, Genes]:
     return known if len(known) >= least_known * len(numbers) else {}
 
 
-def mouse_orthologue(symbol: str) -> str | None:
-    """Return a human gene's one mouse orthologue, where their symbols differ by more than case."""
-    return _orthologues().get(symbol)
-
-
 def protein_synonyms() -> Iterable[tuple[str, str]]:
     """Pair each human gene that encodes a protein with each previous symbol, each alias and its full name."""
-    genes = _table("hgnc")
-    proteins = _table("hgnc_proteins")
+    genes = bundled_table("hgnc")
+    proteins = bundled_table("hgnc_proteins")
     previous = dict(zip(genes["symbol"], genes["previous"], strict=True))
     for symbol, aliases, name in zip(proteins["symbol"], proteins["aliases"], proteins["name"], strict=True):
         for synonym in filter(None, f"{previous[symbol]}|{aliases}|{name}".split("|")):
@@ -92,7 +88,7 @@ def protein_synonyms() -> Iterable[tuple[str, str]]:
 
 
 @cache
-def _table(name: str) -> dict[str, list[str]]:
+def bundled_table(name: str) -> dict[str, list[str]]:
     """Return a bundled table by its columns. Slicing one list of all fields is quicker than any parser."""
     packed = files("fscre").joinpath("datasets", "data", f"{name}.tsv.gz").read_bytes()
     text = gzip.decompress(packed).decode().removesuffix("\n")
@@ -105,7 +101,7 @@ def _table(name: str) -> dict[str, list[str]]:
 def _genes_by(table: str, column: str) -> dict[str, Genes]:
     """Return the genes of each entry of a column, in capitals. A gene's entries are separated by `|`."""
     genes: dict[str, Genes] = {}
-    columns = _table(table)
+    columns = bundled_table(table)
     for symbol, entries in zip(columns["symbol"], columns[column], strict=True):
         if not entries:
             continue
@@ -116,15 +112,9 @@ def _genes_by(table: str, column: str) -> dict[str, Genes]:
 
 @cache
 def _human_symbols() -> dict[str, str]:
-    return {symbol.upper(): symbol for symbol in _table("hgnc")["symbol"]}
+    return {symbol.upper(): symbol for symbol in bundled_table("hgnc")["symbol"]}
 
 
 @cache
 def _mouse_symbols() -> frozenset[str]:
-    return frozenset(_table("mgi")["symbol"])
-
-
-@cache
-def _orthologues() -> dict[str, str]:
-    proteins = _table("hgnc_proteins")
-    return {human: mouse for human, mouse in zip(proteins["symbol"], proteins["mouse"], strict=True) if mouse}
+    return frozenset(bundled_table("mgi")["symbol"])

@@ -84,9 +84,9 @@ def symbol_column(var: pd.DataFrame) -> Any | None:
     return None
 
 
-def spread_over(names: pd.Index) -> pd.Index:
-    """Return a few hundred of the names, evenly spaced, by which to tell what kind all are."""
-    return names[:: max(1, len(names) // _MOST_EXAMINED)]
+def spread_over(names: pd.Index, about: int = _MOST_EXAMINED) -> pd.Index:
+    """Return about so many of the names, evenly spaced, by which to tell what kind all are."""
+    return names[:: max(1, len(names) // about)]
 
 
 def _holds_symbols(column: pd.Series) -> bool:

@@ -1,8 +1,7 @@
-"""From the names that a user gives to proteins, and from proteins to their own transcripts."""
+"""From proteins to their own transcripts."""
 
 from __future__ import annotations
 
-import difflib
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
@@ -16,7 +15,7 @@ from fscre.core.logs import logger, warn
 from fscre.core.notes import count, some
 from fscre.ids.antibodies import is_isotype_control
 from fscre.ids.encoding import PanelReader, Reading
-from fscre.ids.genes import Genes, current_spelling, genes_of_id, genes_of_symbol, is_human_symbol, mouse_orthologue
+from fscre.ids.genes import Genes, current_spelling, genes_of_id, genes_of_symbol, is_human_symbol
 from fscre.ids.names import (
     SYMBOL_COLUMN,
     ambiguous_names,
@@ -28,84 +27,14 @@ from fscre.ids.names import (
     symbols_of,
     text_index,
 )
+from fscre.ids.species import HUMAN, comparable, species_of
+from fscre.ids.targets import find_proteins
 
 OwnTranscript = bool | str | Mapping[str, str | Iterable[str] | None]
 
 
-_MOST_NAMED = 5  # unknown proteins in one message, and suggestions for each
 # Of a gene's several rows, one is all but empty if it is detected in less than this share of the samples of the best.
 _WELL_DETECTED = 0.8
-
-
-def find_proteins(wanted: str | Iterable[str] | None, known: pd.Index) -> np.ndarray:
-    """Return the positions of the wanted proteins, once each and in the data's order. `None` means all."""
-    if wanted is None:
-        return np.arange(len(known))
-    names = _as_list(wanted)
-    if not names:
-        raise InputError("The list of proteins is empty. Name at least one, or none at all to take every protein.")
-
-    positions = known.get_indexer(names)
-    unknown = [name for name, position in zip(names, positions, strict=True) if position < 0]
-    if unknown:
-        lines = [f"There is no protein {name!r}. Closest: {_closest(name, known)}." for name in unknown[:_MOST_NAMED]]
-        if len(unknown) > _MOST_NAMED:
-            lines.append(f"And {len(unknown) - _MOST_NAMED} more are unknown.")
-        raise InputError(" ".join(lines))
-    return np.unique(positions)
-
-
-def by_symbol(wanted: str | Iterable[str] | None, known: pd.Index, symbols: Iterable[object]) -> list[str] | None:
-    """Replace each wanted name that is no protein's by the names of all that have it as their symbol, and say so."""
-    if wanted is None:
-        return None
-    proteins_of: dict[str, list[str]] = {}
-    for protein, listed in zip(known, symbols, strict=True):
-        for symbol in str(listed).split(";"):
-            proteins_of.setdefault(symbol, []).append(protein)
-
-    names = []
-    for name in _as_list(wanted):
-        if name in known or name not in proteins_of:
-            names.append(name)
-        else:
-            logger.info(f"{name!r} is the symbol of {some(proteins_of[name])}.")
-            names += proteins_of[name]
-    return names
-
-
-def _as_list(wanted: str | Iterable[str]) -> list[str]:
-    return [wanted] if isinstance(wanted, str) else [str(name) for name in wanted]
-
-
-def find_targets(wanted: str | Iterable[str] | None, var: pd.DataFrame, covariates: tuple[str, ...]) -> np.ndarray:
-    """Find proteins by name or by symbol, but leave out `covariates`, which would predict themselves."""
-    known = var.index
-    if wanted is not None:
-        wanted = _as_list(wanted)
-        if not all(name in known for name in wanted):
-            wanted = by_symbol(wanted, known, symbols_of(var))
-    positions = find_proteins(wanted, known)
-    is_covariate = known[positions].isin(covariates)
-    if not is_covariate.any():
-        return positions
-
-    names = some(known[positions[is_covariate]])
-    if is_covariate.all():
-        raise InputError(f"No protein is left to predict, since a covariate cannot be a target ({names}). Name others.")
-    tell = logger.info if wanted is None else warn
-    tell(f"A protein that is a covariate is not a target: {names}.")
-    return positions[~is_covariate]
-
-
-def _closest(name: str, known: pd.Index) -> str:
-    """Suggest known names: first a few that contain this one, and then those that are spelled most like it."""
-    folded = name.casefold()
-    known_by_folded = {other.casefold(): other for other in known}
-    containing = sorted((other for other in known_by_folded if folded in other), key=len)
-    similar = difflib.get_close_matches(folded, known_by_folded, n=_MOST_NAMED, cutoff=0)
-    suggestions = list(dict.fromkeys(containing[:3] + similar))[:_MOST_NAMED]
-    return ", ".join(repr(known_by_folded[other]) for other in suggestions)
 
 
 def own_transcripts(cohort: Cohort, proteins: np.ndarray, how: OwnTranscript) -> list[np.ndarray]:
@@ -345,7 +274,7 @@ class _GeneFinder:
         gene = genes[0]
         if gene.upper() in self._by_current_symbol:
             return self._by_current_symbol[gene.upper()]
-        return self._by_mouse_symbol.get(mouse_orthologue(gene) or "", [])
+        return self._by_human_orthologue.get(gene.upper(), [])
 
     def _most_expressed(self, positions: list[int]) -> int:
         if len(positions) == 1:
@@ -368,9 +297,10 @@ class _GeneFinder:
         return _positions_by_name(symbol.upper() for symbol in self._current_symbols) | self._by_symbol
 
     @cached_property
-    def _by_mouse_symbol(self) -> dict[str, list[int]]:
-        # Case counts here, because the mouse's symbol of one gene may be the human symbol of another.
-        return _positions_by_name(self._current_symbols)
+    def _by_human_orthologue(self) -> dict[str, list[int]]:
+        """Antibodies are named as the human proteins are, in a mouse's panel too."""
+        symbols = self._rna.symbols
+        return _positions_by_name(comparable(symbols, species_of(symbols), HUMAN).keys)
 
 
 def _positions_by_name(names: Iterable[str]) -> dict[str, list[int]]:

@@ -30,6 +30,7 @@ from fscre.core.logs import warn
 from fscre.core.notes import count, some
 from fscre.core.settings import INTERVAL_LEVELS, PredictSettings
 from fscre.ids.names import text_index
+from fscre.ids.species import warn_of_other_species
 from fscre.io.files import existing_path, failures_named
 from fscre.io.run_record import RUN_FILE, UNFINISHED, read_record
 from fscre.methods.protein_model import NOT_SPARSE
@@ -139,6 +140,9 @@ class Model:
         rna = expression_like(data, self._settings["normalization"], rna_mod=rna_mod, layer=layer, align=settings.align)
 
         tables = self._tables
+        trained_on = self.genes if tables.profile is None else tables.profile["symbol"]
+        warn_of_other_species(trained_on, rna.symbols)
+
         covariates = pd.DataFrame()
         if tables.covariates is not None:
             obs = sample_annotations(data, rna_mod, layer, rna.samples, self._settings)

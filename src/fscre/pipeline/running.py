@@ -17,7 +17,7 @@ from fscre.core.execution import Execution
 from fscre.core.input_options import PROTEIN_MOD, RNA_MOD
 from fscre.core.logs import logger, notes_shown, recorded_warnings, warn
 from fscre.core.notes import count, input_record
-from fscre.ids.transcripts import find_targets
+from fscre.ids.targets import find_targets
 from fscre.io.output_files import writing_to
 from fscre.io.run_record import RunRecord, new_record
 from fscre.pipeline.analysis import analyse

@@ -20,11 +20,13 @@ from fscre.core.input_options import Slots
 from fscre.core.logs import logger, notes_beyond, warn, withheld_warnings
 from fscre.core.notes import some
 from fscre.core.settings import CohortSettings
-from fscre.ids.transcripts import OwnTranscript, find_targets, given_transcripts, own_transcripts
+from fscre.ids.targets import find_targets
+from fscre.ids.transcripts import OwnTranscript, given_transcripts, own_transcripts
 from fscre.lmm.background import kind_for
 from fscre.results.context import Context, all_own_transcripts
 from fscre.results.further import reference_model
 from fscre.results.storage import container_digest, forget_step, store_step
+from fscre.results.symbols import store_symbols
 
 Proteins = str | Iterable[str] | None
 
@@ -105,6 +107,7 @@ class Analysis:
     def store(self, result: Any, recorded: dict[str, Any]) -> None:
         """Store a step's result for the whole cohort."""
         store_step(self.data, self.key, result, recorded)
+        store_symbols(self.data, self.key, self.cohort)
 
     def run_and_store(self, kind: type, step: Callable[[Analysis], Outcome]) -> None:
         """Run a step on the cohort, or with `by` on each group. Nothing stored is replaced until all are done."""
@@ -118,6 +121,7 @@ class Analysis:
         forget_step(self.data, self.key, kind)
         for name, outcome in outcomes.items():
             store_step(self.data, f"{self.key}/{name}", outcome.result, outcome.recorded)
+        store_symbols(self.data, self.key, self.cohort)
 
     def recorded_of_confounders(self) -> dict[str, Any]:
         """Return what a step records if it allows for the antibody background and for position."""

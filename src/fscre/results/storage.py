@@ -20,6 +20,8 @@ import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeVar
 
+import pandas as pd
+
 from fscre.container.sanitize import writable_keys
 from fscre.core.errors import InputError
 from fscre.core.logs import warn
@@ -113,6 +115,12 @@ def forget_step(data: Any, key: str, kind: type) -> None:
     _put(data, key, _with_groups(remaining(results), groups))
 
 
+def store_beside_steps(data: Any, key: str, name: str, table: pd.DataFrame) -> None:
+    """Store a table that serves all steps and all groups."""
+    parent = key.partition("/")[0]
+    _put(data, parent, {**_results(data, parent), name: table, "format_version": RESULTS.version})
+
+
 def container_digest(data: Any) -> str:
     """Return a digest of the samples' names, in any order. It tells a slice, which keeps `.uns`, from its parent."""
     names = "\0".join(sorted(map(str, data.obs_names)))
@@ -120,6 +128,12 @@ def container_digest(data: Any) -> str:
 
 
 # Reading
+
+
+def load_beside_steps(data: Any, key: str, name: str) -> pd.DataFrame | None:
+    """Return a table that `store_beside_steps` stored, if it did."""
+    parent = key.partition("/")[0] if isinstance(key, str) else key
+    return _results(data, parent).get(name)
 
 
 def has_step(data: Any, key: str, kind: type) -> bool:

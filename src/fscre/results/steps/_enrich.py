@@ -15,12 +15,14 @@ from fscre.core.logs import logger, warn
 from fscre.core.notes import some
 from fscre.core.settings import CohortSettings, EnrichmentSettings
 from fscre.findings.confounders import Confounders
-from fscre.ids.transcripts import find_proteins
+from fscre.ids.species import species_of, translate_sets
+from fscre.ids.targets import find_proteins
 from fscre.io.gene_sets import GeneSets
 from fscre.results.analysis import Proteins
 from fscre.results.context import Context, quietly
 from fscre.results.storage import group_keys, load_settings, load_step, store_step
 from fscre.results.studied_cohort import studied_cohort
+from fscre.results.symbols import names_or_symbols
 from fscre.stability.enrichment import Universe, match_sets, run_enrichment
 from fscre.stability.study import Stability
 from fscre.stability.verdicts import unspecific_proteins
@@ -58,9 +60,13 @@ def enrich(
         if cohort is None:
             settings = replace(settings, method="ora")
 
-    targets = _specific_targets(study, proteins)
+    targets = _specific_targets(study, names_or_symbols(data, key, proteins))
     confounders = None if cohort is None else _confounders(cohort, study_settings)
-    universe = match_sets(study.genes["symbol"], gene_sets.sets)
+    symbols = study.genes["symbol"]
+    translated = translate_sets(gene_sets.sets, symbols, species_of(symbols))
+    if translated.note:
+        logger.info(translated.note)
+    universe = match_sets(symbols, translated.sets)
     _report_match(universe, n_sets=len(gene_sets.sets))
 
     result = run_enrichment(study, targets, universe, settings, seed, execution, confounders)
@@ -72,6 +78,7 @@ def enrich(
         "n_sets": len(gene_sets.sets),
         "n_set_genes": universe.n_listed,
         "n_matched": universe.n_matched,
+        "orthologues": translated.note,
     }
     store_step(data, key, result, recorded)
 

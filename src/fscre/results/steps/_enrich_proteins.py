@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from itertools import chain
 from typing import Any
 
-from fscre.core.logs import warn
+from fscre.core.logs import logger, warn
 from fscre.findings.contrasts import CHANGES, Contrasts
+from fscre.ids.species import species_of, translate_sets
 from fscre.io.gene_sets import GeneSets
 from fscre.results.context import quietly
-from fscre.results.storage import forget_step, load_step, step_keys, store_step
+from fscre.results.storage import forget_step, has_step, load_step, step_keys, store_step
 from fscre.results.summary import protein_class_table, summary_table
 from fscre.stability.protein_classes import (
     LEAST_MEMBERS,
@@ -34,7 +37,7 @@ def enrich_proteins(data: Any, *, key: str, score: str, gene_sets: GeneSets, is_
 
     forget_step(data, key, ProteinClasses)
     for step_key, symbols_of in proteins_by_key.items():
-        classes = classify(symbols_of, gene_sets.sets)
+        classes = classify(symbols_of, _sets_in_own_species(data, step_key, symbols_of, gene_sets))
         store_step(data, step_key, classes, {"score": score, "gene_sets": gene_sets.name})
 
         if is_asked_for and protein_class_table(data, step_key).empty:
@@ -43,6 +46,19 @@ def enrich_proteins(data: Any, *, key: str, score: str, gene_sets: GeneSets, is_
                 f"and {LEAST_OTHERS} others beside it. Study more proteins, or check that their own transcripts were "
                 "found."
             )
+
+
+def _sets_in_own_species(
+    data: Any, key: str, symbols_of: dict[str, list[str]], gene_sets: GeneSets
+) -> Mapping[str, list[str]]:
+    """Translate the sets by orthologue. A study's genes tell the species alike for every shard."""
+    symbols = list(chain.from_iterable(symbols_of.values()))
+    is_studied = has_step(data, key, Stability)
+    species = species_of(load_step(data, key, Stability).genes["symbol"] if is_studied else symbols)
+    translated = translate_sets(gene_sets.sets, symbols, species)
+    if translated.note:
+        logger.info(f"Classes of proteins. {translated.note}")
+    return translated.sets
 
 
 def _studied_proteins(data: Any, key: str, score: str, *, is_asked_for: bool) -> dict[str, list[str]]:

@@ -15,6 +15,7 @@ from fscre.model.known_samples import warn_of_known_samples
 from fscre.model.saved import Model
 from fscre.model.validation import match_proteins, run_validation
 from fscre.results.storage import container_digest, store_step
+from fscre.results.symbols import store_symbols
 
 
 def validate(
@@ -54,3 +55,4 @@ def validate(
         "model": trained,
     }
     store_step(data, key, result, recorded)
+    store_symbols(data, key, cohort)
