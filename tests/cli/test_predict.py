@@ -1,9 +1,12 @@
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import fscre
+from fscre.cli.predict import _table
 from fscre.io.reading import read_rna
 
 
@@ -89,3 +92,15 @@ def test_a_damaged_model_in_a_runs_folder_is_named(cli, cohort, finished, tmp_pa
     (folder / "model.npz").write_bytes((finished / "model.npz").read_bytes()[:-9])
     result = cli("predict", folder, "--rna", cohort.rna, "-o", tmp_path / "p.tsv", status=2)
     assert "model.npz is not the file that its run wrote" in result.stderr
+
+
+def test_proteins_named_as_the_tables_own_columns_are_renamed():
+    predicted = pd.DataFrame([[1.0, 2.0, 3.0]], index=["s1"], columns=["sample", "fscre_novel", "ESR1"])
+    novelty = SimpleNamespace(score=np.array([0.5]), is_novel=np.array([False]))
+    with pytest.warns(fscre.FscreWarning, match="of its own"):
+        table = _table(predicted, predicted / 10, novelty)
+
+    assert table.columns.is_unique
+    row = table.iloc[0]
+    assert (row["sample"], row["sample-1"], row["sample-1_upper"]) == ("s1", 1.0, 1.1)
+    assert (row["fscre_novel"], row["fscre_novel-1"]) == (False, 2.0)

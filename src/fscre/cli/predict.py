@@ -139,17 +139,34 @@ def _table(predicted: pd.DataFrame, half_widths: pd.DataFrame | None, novelty: N
     import pandas as pd
 
     samples = predicted.index
-    parts = [pd.DataFrame({"sample": samples}, index=samples), predicted]
-    if half_widths is not None:
-        lower = (predicted - half_widths).add_suffix("_lower")
-        upper = (predicted + half_widths).add_suffix("_upper")
-        clashes = predicted.columns.intersection([*lower.columns, *upper.columns])
-        if len(clashes):
-            raise InputError(f"{clashes[0]!r} would name both a protein and an interval. Leave out --interval.")
-        parts += [lower, upper]
+    before = pd.DataFrame({"sample": samples}, index=samples)
+    after = pd.DataFrame(index=samples)
     if novelty is not None:
-        parts.append(pd.DataFrame({"fscre_novelty": novelty.score, "fscre_novel": novelty.is_novel}, index=samples))
-    return pd.concat(parts, axis=1)
+        after = after.assign(fscre_novelty=novelty.score, fscre_novel=novelty.is_novel)
+
+    predicted = _without_names(predicted, taken=[*before.columns, *after.columns])
+    bounds = []
+    if half_widths is not None:
+        margins = half_widths.to_numpy()
+        bounds = [(predicted - margins).add_suffix("_lower"), (predicted + margins).add_suffix("_upper")]
+    table = pd.concat([before, predicted, *bounds, after], axis=1)
+
+    clashes = table.columns[table.columns.duplicated()]
+    if len(clashes):
+        raise InputError(f"{clashes[0]!r} would name both a protein and an interval. Leave out --interval.")
+    return table
+
+
+def _without_names(predicted: pd.DataFrame, taken: list[str]) -> pd.DataFrame:
+    """Rename the proteins that are called as the table's own columns are, on which scripts rely."""
+    from fscre.container.sanitize import unique_names
+    from fscre.ids.names import text_index
+
+    names = unique_names(text_index([*taken, *predicted.columns]))[len(taken) :]
+    for old, new in zip(predicted.columns, names, strict=True):
+        if old != new:
+            warn(f"The table has a column {old!r} of its own, so the protein of that name is written as {new!r}.")
+    return predicted.set_axis(names, axis="columns")
 
 
 def _write(table: pd.DataFrame, path: Path, *, overwrite: bool) -> None:

@@ -33,6 +33,8 @@ _LARGEST_COUNT = 1e6
 _FEWEST_DISTINCT_COUNTS = 5
 # Libraries whose sizes differ by less than this factor are as good as equal.
 _UNEQUAL_DEPTH = 1.2
+# Normalised values differ somewhat too, by their tissues' composition, so unlogged ones must differ by this factor.
+_UNEQUAL_UNLOGGED_DEPTH = 2
 # Spectral counts are shallow, so their depths must differ more, and by this many times the variance that chance gives.
 _UNEQUAL_SPECTRAL_DEPTH = 1.5
 _BEYOND_CHANCE = 4
@@ -106,7 +108,9 @@ def as_counts(values: Matrix, log: str) -> Matrix:
 
 
 def depth_advice(values: Matrix, scale: str, role: str) -> str | None:
-    """Return the warning for RNA that was logged without evening out its depth, if it was."""
+    """Return the warning for RNA whose depth was never evened out, though it does not look like raw counts."""
+    if role == "rna" and scale == LINEAR:
+        return _unlogged_depth_advice(values)
     log = log_of_counts(values, scale) if role == "rna" else None
     if log is None:
         return None
@@ -118,6 +122,27 @@ def depth_advice(values: Matrix, scale: str, role: str) -> str | None:
         f"{depths.min():,.0f} to {depths.max():,.0f}. To undo the log and scale by library size, pass --normalize-rna "
         "counts (fscre.pp.normalize(data, rna='counts') in Python). To use them as they are, pass "
         "--normalize-rna none (rna='none')."
+    )
+
+
+def _unlogged_depth_advice(values: Matrix) -> str | None:
+    """Return the warning for fractions that follow their libraries' sizes, as estimated counts do and TPM does not."""
+    seen = np.nan_to_num(some_dense_rows(values, _SAMPLES_FOR_LOG))
+    expressed = seen[:, (seen > 0).all(axis=0)]
+    if len(seen) < 3 or expressed.shape[1] < _FEWEST_COUNTS:
+        return None
+
+    # A few abundant genes may swell a total, so the typical gene must differ as much. That is DESeq's size factor.
+    logs = np.log(expressed)
+    log_size_factors = np.median(logs - logs.mean(axis=0), axis=1)
+    totals = row_totals(seen)
+    if min(np.ptp(log_size_factors), np.ptp(np.log(totals))) < np.log(_UNEQUAL_UNLOGGED_DEPTH):
+        return None
+    return (
+        f"The RNA values look unlogged and of unequal depth, as estimated counts are: library sizes run from "
+        f"{totals.min():,.0f} to {totals.max():,.0f}. To scale by library size and take logs, pass --normalize-rna "
+        "counts (fscre.pp.normalize(data, rna='counts') in Python). To only take logs, pass --normalize-rna log2 "
+        "(rna='log2')."
     )
 
 

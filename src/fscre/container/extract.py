@@ -35,7 +35,7 @@ from fscre.container.transforms import (
     recorded_transform,
     was_transformed,
 )
-from fscre.container.value_kinds import CENTERED, COUNTS, LOG, known_scale, scale_advice
+from fscre.container.value_kinds import CENTERED, COUNTS, LOG, UNLOGGED_RATIOS, known_scale, scale_advice
 from fscre.container.zeros import warn_of_doubtful_zeros, warn_of_stray_zeros, without_unmeasured
 from fscre.core.cohort import Cohort, Expression
 from fscre.core.errors import InputError
@@ -135,7 +135,7 @@ def advise_on_scale(modality: Modality, values: Matrix, record: InputRecord) -> 
     if applied is not None:
         return applied | {"scale": scale}
 
-    if advice := scale_advice(scale, modality.role) or depth_advice(values, scale, modality.role):
+    if advice := depth_advice(values, scale, modality.role) or scale_advice(scale, modality.role):
         record.warn(advice)
     elif modality.role == "rna" and was_transformed(modality):
         record.warn(
@@ -223,7 +223,8 @@ def _are_counted_antibodies(proteins: _Proteins, depth: Depth, record: InputReco
     """Say whether the proteins are or were antibody counts, and warn if they still follow the size of a pool."""
     values, scale = proteins.values, proteins.normalization["scale"]
     if not are_antibody_counts(values, proteins.normalization):
-        return scale in (LOG, CENTERED) and are_antibodies_of_cells(values, proteins.var.index, depth.logs)
+        is_transformed = scale in (LOG, CENTERED, UNLOGGED_RATIOS)
+        return is_transformed and are_antibodies_of_cells(values, proteins.var.index, depth.logs)
 
     if proteins.normalization["method"] != LIBRARY_SIZE:
         logs = np.log1p(values) if scale == COUNTS else values

@@ -111,7 +111,7 @@ def _planned_change(
 
     is_surely_raw = scale == COUNTS or (scale == LINEAR and is_declared)
     if asked == "auto" and not is_surely_raw:
-        if advice := scale_advice(scale, role) or depth_advice(values, scale, role):
+        if advice := depth_advice(values, scale, role) or scale_advice(scale, role):
             record.warn(advice)
         return None
 

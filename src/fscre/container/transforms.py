@@ -14,7 +14,7 @@ from scipy import sparse
 
 from fscre.container.matrices import Matrix, as_dense, row_blocks, stored_blocks
 from fscre.container.modalities import Modality
-from fscre.container.value_kinds import COUNTS, LINEAR, ROLE_WORDS, SCALE_WORDS
+from fscre.container.value_kinds import CENTERED, COUNTS, LINEAR, ROLE_WORDS, SCALE_WORDS, UNLOGGED_RATIOS
 from fscre.core.errors import InputError
 from fscre.core.notes import InputRecord
 
@@ -114,7 +114,10 @@ def proteins_like(
         return values, seen
 
     scale = seen["scale"]
-    if scale not in (COUNTS, LINEAR) or wanted["scale"] in (COUNTS, LINEAR):
+    # Ratios are logged only where the model's clearly were, since a model may have been fitted to them as they are.
+    are_ratios_to_log = scale == UNLOGGED_RATIOS and (wanted.get("input_scale") == scale or wanted["scale"] == CENTERED)
+    is_unlogged = scale in (COUNTS, LINEAR) or are_ratios_to_log
+    if not is_unlogged or wanted["scale"] in (COUNTS, LINEAR):
         return values, seen
     if wanted["method"] != NONE and wanted.get("input_scale") == scale:
         transform = wanted

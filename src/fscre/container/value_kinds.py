@@ -9,18 +9,21 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from fscre.container.matrices import Matrix, in_memory
 from fscre.container.modalities import Modality
 
 COUNTS = "counts"
 LINEAR = "linear"
+UNLOGGED_RATIOS = "ratios"
 LOG = "log"
 CENTERED = "centered"
 SCORES = "scores"
 SCALE_WORDS = {
     COUNTS: "raw counts",
     LINEAR: "unlogged values",
+    UNLOGGED_RATIOS: "unlogged ratios",
     LOG: "log-scale values",
     CENTERED: "log ratios or standardised values",
     SCORES: "whole numbers that are no counts, such as codes, scores or days",
@@ -47,6 +50,12 @@ _NEGATIVE_SHARE_OF_CENTERED = 0.25
 _NEGATIVE_SHARE_OF_LINEAR = 0.01
 # dsb counts standard deviations, and can reach hundreds.
 _LARGEST_DSB = 1000
+# Ratios to a reference have their median within this factor of 1, in most samples or for most proteins. Logs of counts
+# may lie near 1 too, but have more zeros than this share.
+_NEAR_ONE = 1.3
+_MOST_NEAR_ONE = 0.8
+_MOST_ZERO_RATIOS = 0.02
+_FEWEST_RATIOS = 30
 # Among fewer samples, counts stay as small as codes by chance.
 _FEWEST_FOR_CODES = 8
 # A table with more columns than this is a panel or a proteome, whose rare proteins have counts as small as codes.
@@ -111,6 +120,8 @@ def scale_of(values: Matrix, role: str, names: Iterable[str] = ()) -> str:
         return LOG
     if high > LARGEST_LOG and negative_share < _NEGATIVE_SHARE_OF_LINEAR:
         return LINEAR
+    if role == "protein" and not negative_share and _are_ratios(sampled):
+        return UNLOGGED_RATIOS
     return LOG
 
 
@@ -119,9 +130,10 @@ def scale_advice(scale: str, role: str) -> str | None:
     keep = f"To use them as they are, pass --normalize-{role} none ({role}='none' in fscre.pp.normalize)."
     if scale == COUNTS:
         return f"The {ROLE_WORDS[role]} values look like raw counts. Call fscre.pp.normalize(data) first. {keep}"
-    if scale == LINEAR:
+    if scale in (LINEAR, UNLOGGED_RATIOS):
+        looks = "unlogged" if scale == LINEAR else "like unlogged ratios, being positive and centred on 1"
         return (
-            f"The {ROLE_WORDS[role]} values look unlogged, so a few large ones will dominate. Take logs with "
+            f"The {ROLE_WORDS[role]} values look {looks}, so a few large ones will dominate. Take logs with "
             f"--normalize-{role} log2 (fscre.pp.normalize(data, {role}='log2') in Python). {keep}"
         )
     return None
@@ -140,6 +152,25 @@ def _sampled(values: Matrix) -> np.ndarray:
     stored = values if isinstance(values, np.ndarray) else values.data
     step = max(1, stored.size // _VALUES_LOOKED_AT)
     return np.asarray(stored[::step])
+
+
+def _are_ratios(sampled: np.ndarray) -> bool:
+    """Say whether values that are never negative are centred on 1, and reach further above it than below."""
+    present = sampled[np.isfinite(sampled)]
+    if sampled.ndim != 2 or len(present) < _FEWEST_RATIOS or np.mean(present == 0) > _MOST_ZERO_RATIOS:
+        return False
+    low, middle, high = np.quantile(present, [0.05, 0.5, 0.95])
+    if not _is_near_one(middle):
+        return False
+
+    table = pd.DataFrame(sampled)
+    shares_near_one = [_is_near_one(table.median(axis=axis).dropna()).mean() for axis in (0, 1)]
+    leans_right = high - middle > middle - low
+    return bool(max(shares_near_one) >= _MOST_NEAR_ONE and leans_right)
+
+
+def _is_near_one(values: Any) -> Any:
+    return (values > 1 / _NEAR_ONE) & (values < _NEAR_ONE)
 
 
 def _sums_are_equal(sampled: np.ndarray) -> bool:

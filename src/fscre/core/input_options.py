@@ -66,16 +66,24 @@ class ReadOptions(Slots):
     protein_orientation: str | None = setting(None, Choice(among=ORIENTATIONS), "The same for the protein table.")
     rna_sheet: str | None = setting(None, Rule(), "The workbook's sheet with the RNA.")
     protein_sheet: str | None = setting(None, Rule(), "The workbook's sheet with the proteins.")
-    measure: str | None = setting(None, Rule(), "The measure to read where each sample has several columns.")
+    measure: str | None = setting(
+        None, Rule(), "The measure to read where each sample has several columns; plain if each column is a sample."
+    )
     rna_measure: str | None = setting(None, Rule(), "The RNA's measure, where it is not that of the proteins.")
     use_raw: bool = setting(False, Switch(), "Read the RNA from a container's .raw instead of its .X.")
     quality_filter: str = setting(
         VENDOR,
         Choice(among=QUALITY_FILTERS),
-        "vendor: values that Olink, SomaScan or DIA-NN flag become missing, as their makers advise. "
+        "vendor: values that Olink, SomaScan or DIA-NN flag become missing, as their makers advise, and a MAF's "
+        "germline and failed calls do not count. "
         "basic: keep them, but for DIA-NN's Q.Value and its q-values of protein groups.",
     )
-    annotations: tuple[str, ...] = setting((), Several(), "A row or column that is not values.", flag="--annotation")
+    annotations: tuple[str, ...] = setting(
+        (),
+        Several(),
+        "A row or column that is not values. With none, no other numbers are taken for annotations.",
+        flag="--annotation",
+    )
     missing: tuple[str, ...] = setting(
         (), Several(metavar="WORD"), "Another spelling of missing. 0 leaves RNA that comes with proteins alone."
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import shutil
 import tempfile
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -35,10 +36,12 @@ class Container:
 
 
 def read_container(path: Path, kind: str, label: str) -> anndata.AnnData | mudata.MuData:
-    """Read a zarr store, an .h5ad or an .h5mu, whatever its extension."""
+    """Read a zarr store, zipped or not, an .h5ad or an .h5mu, whatever its extension."""
     with files.failures_named(label), quiet_libraries():
         if kind == files.FOLDER:
             return _read_zarr(path)
+        if kind == files.ZIPPED_ZARR:
+            return _read_zipped_zarr(path, label)
         with unlocked(path, label) as readable:
             return _read_hdf5(readable, label)
 
@@ -47,6 +50,18 @@ def _read_zarr(folder: Path) -> anndata.AnnData | mudata.MuData:
     if (folder / "mod").is_dir():
         return mudata.read_zarr(folder)
     return anndata.read_zarr(folder)
+
+
+def _read_zipped_zarr(path: Path, label: str) -> anndata.AnnData | mudata.MuData:
+    """Unpack the store first, since it may lie in a folder of the archive, and mudata reads only folders."""
+    with tempfile.TemporaryDirectory() as scratch, zipfile.ZipFile(path) as archive:
+        archive.extractall(scratch)  # zipfile keeps every member inside that folder
+        groups = {found.parent for name in files.ZARR_ROOT_FILES for found in Path(scratch).rglob(name)}
+        stores = [group for group in groups if groups.isdisjoint(group.parents)]
+        if len(stores) > 1:
+            names = sorted(store.name for store in stores)
+            raise InputError(f"{label} holds several zarr stores ({some(names)}). Unpack it and name one.")
+        return _read_zarr(stores[0])
 
 
 def _read_hdf5(path: Path, label: str) -> anndata.AnnData | mudata.MuData:

@@ -10,7 +10,7 @@ import os
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 import h5py
@@ -27,6 +27,7 @@ HDF5 = "hdf5"
 FOLDER = "folder"
 TAR = "tar"
 ZIP = "zip"
+ZIPPED_ZARR = "zarr.zip"
 TABLE_KINDS = (TEXT, XLSX, PARQUET, FRAME)
 
 # These limits stand well above real use: 1,000 samples × 60,000 genes is a fifth of them.
@@ -35,6 +36,8 @@ MAX_TABLE_FIELDS = 300_000_000
 MAX_TABLE_ROWS = 5_000_000
 MAX_LINE_BYTES = 64 * 2**20
 MAX_LINE_FIELDS = 2_000_000
+
+ZARR_ROOT_FILES = ("zarr.json", ".zgroup")  # of versions 3 and 2
 
 # Each of these is known by the bytes that it starts with.
 _ZIP_MARK = b"PK\x03\x04"
@@ -111,6 +114,8 @@ def _binary_kind(path: Path) -> str | None:
         names = archive.namelist()
     if "xl/workbook.xml" in names:
         return XLSX
+    if any(PurePosixPath(name).name in ZARR_ROOT_FILES for name in names):
+        return ZIPPED_ZARR
     if len(names) > 1 and any(name.endswith((".mtx", ".mtx.gz")) for name in names):
         return ZIP
     return None

@@ -18,6 +18,7 @@ from fscre.core.notes import InputRecord, count, some
 from fscre.ids.names import plain, text_index
 from fscre.io.assay import Assay, describe_size, finished
 from fscre.io.strays import stray_features, stray_samples
+from fscre.io.table.annotations import NO_GUESSES
 from fscre.io.table.labelled import Table
 from fscre.io.table.orientation import Verdict
 
@@ -52,14 +53,14 @@ def assay_of_table(table: Table, role: str, verdict: Verdict, record: InputRecor
         data.uns[PLEXES_KEY] = table.plexes
     describe_size(data, role, record)
 
-    if orientation == SAMPLES_IN_ROWS:
+    if orientation == SAMPLES_IN_ROWS and table.may_have_strays:
         data = _without_stray_features(data, role, table.label, record)
     return Assay(role, data, table=replace(table, values=np.empty((0, 0))))
 
 
 def without_stray_samples(assay: Assay, record: InputRecord) -> Assay:
     """Leave out the stray columns of a table that is read alone, where no other input shows which are samples."""
-    if assay.table is None:
+    if assay.table is None or not assay.table.may_have_strays:
         return assay
     is_stray = stray_samples(assay.data.X, assay.role)
     if not is_stray.any():
@@ -71,7 +72,10 @@ def without_stray_samples(assay: Assay, record: InputRecord) -> Assay:
             f"{problem} the rest. Keep one kind, or name those that are no samples with {option('annotations')}."
         )
         return assay
-    record.warn(f"{problem} those of the samples, so that was left out. If it is a sample, prepare it as the others.")
+    record.warn(
+        f"{problem} those of the samples, so that was left out. If it is a sample, prepare it as the others, or keep "
+        f"it with {option('annotations', NO_GUESSES)}."
+    )
     return assay.take(np.flatnonzero(~is_stray))
 
 
@@ -137,7 +141,7 @@ def _without_stray_features(data: AnnData, role: str, label: str, record: InputR
 
     record.warn(
         f"{label}: {some(data.var_names[strays.unlike])} went to the annotations, for holding fractions or negative "
-        "numbers where no other column does. To study such a column, give it in a file of its own."
+        f"numbers where no other column does. To study such a column, pass {option('annotations', NO_GUESSES)}."
     )
     with quiet_libraries():
         kept = data[:, ~strays.unlike].copy()

@@ -1,18 +1,25 @@
-"""Gene sets from a bundled collection, a GMT file, a dictionary, or Enrichr."""
+"""Gene sets from a bundled collection, a GMT file, a table with a set in each column, a dictionary, or Enrichr."""
 
 from __future__ import annotations
 
 import os
 import re
 from collections.abc import Iterable, Mapping
+from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
 from fscre.core.errors import InputError
-from fscre.core.notes import InputRecord, some
+from fscre.core.input_options import ReadOptions
+from fscre.core.notes import InputRecord, count, some
+from fscre.ids.genes import is_human_symbol
+from fscre.ids.names import is_accession
 from fscre.io.enrichr import library_file
-from fscre.io.files import decompressed, existing_path, failures_named
+from fscre.io.files import decompressed, existing_path, failures_named, kind_of
 from fscre.io.name_lists import unicode_encoding
+from fscre.io.table.header import clean_names
+from fscre.io.table.numbers import MISSING_SPELLINGS
+from fscre.io.table.opening import InputFile
 
 _BUNDLED = ("hallmark", "reactome")
 _BUNDLED_FOLDER = Path(__file__).parents[1] / "datasets" / "data"
@@ -22,6 +29,7 @@ _DATED_LIBRARY = re.compile(r"[A-Za-z][\w-]*_20\d\d[a-z]?(_[\w-]+)?")
 # Reading stops here, so that a wrong or a highly compressed file cannot fill the memory.
 _LARGEST_GMT = 2**30
 _WEIGHT = re.compile(r",\s*[+-]?\d*\.?\d+([eE][+-]?\d+)?$")  # as in Enrichr's ESR1,1.0
+_GMX_NOTE = re.compile(r"|na|https?://.*|.* .*", re.IGNORECASE)  # the second row of the Broad Institute's GMX format
 
 
 class GeneSets(NamedTuple):
@@ -46,7 +54,7 @@ def load_gene_sets(source: GeneSetSource) -> GeneSets:
         )
     if isinstance(source, str) and not Path(source).expanduser().is_file():
         return _named_collection(source)
-    return GeneSets(Path(source).name, _read_gmt(existing_path(source)))
+    return GeneSets(Path(source).name, _read_file(existing_path(source)))
 
 
 def _from_mapping(source: Mapping[str, Iterable[str]]) -> GeneSets:
@@ -66,6 +74,57 @@ def _named_collection(name: str) -> GeneSets:
         f"There are no gene sets {name!r}. Give 'hallmark', 'reactome', the path of a GMT file, or an online "
         f"library as {_ENRICHR_PREFIX}NAME."
     )
+
+
+def _read_file(path: Path) -> dict[str, list[str]]:
+    """Read a user's file, whose sets are its lines, as in a GMT file, or else its columns."""
+    file = InputFile(path, kind_of(path), str(path), "samples", ReadOptions(), InputRecord(), used=set())
+    if not _has_sets_in_columns(file.head, is_called_gmt=".gmt" in path.suffixes):
+        return _read_gmt(path)
+
+    grid = file.grid()
+    rows = [clean_names(grid.row(row)) for row in grid.filled_rows()]
+    sets: dict[str, list[str]] = {}
+    for name, entries in _columns_of(rows):
+        sets.setdefault(name, []).extend(entries)
+    found = f"{count(len(sets), 'set')} ({some(sets)})"
+    InputRecord().warn(f"{path.name} is no GMT file but has genes down its columns, which were read as {found}.")
+    return sets
+
+
+def _columns_of(rows: list[list[str]]) -> list[tuple[str, list[str]]]:
+    """Return each named column's heading and entries, without the padding of short sets or a GMX file's notes."""
+    header, *below = [row for row in rows if any(row) and not row[0].startswith("#")] or [[]]
+    if below and all(map(_GMX_NOTE.fullmatch, below[0])):
+        below = below[1:]
+
+    columns = []
+    for name, *fields in zip_longest(header, *below, fillvalue=""):
+        if name:
+            columns.append((name, [field for field in fields if field and field.lower() not in MISSING_SPELLINGS]))
+    return columns
+
+
+def _has_sets_in_columns(rows: list[list[str]], *, is_called_gmt: bool) -> bool:
+    """Tell whether the first two columns list genes, where a GMT file has the sets' names and notes on them."""
+    columns = _columns_of(rows)
+    leading = [entries for _, entries in columns[:2]]
+    if not leading or not all(map(_are_genes, leading)):
+        return False
+    if not _are_genes([name for name, _ in columns]):
+        return True
+
+    # The sets are named after genes, as a transcription factor's targets are, so the shape must tell. A GMT file's
+    # notes may be empty or repeat the names, and its first line is seldom the longest.
+    filled = [row for row in rows if any(row)]
+    lengths = [len(list(filter(None, row))) for row in filled]
+    has_notes = not all(filled[0][1:2]) or leading[0] == leading[-1]
+    return not is_called_gmt and not has_notes and lengths[0] == max(lengths)
+
+
+def _are_genes(names: list[str]) -> bool:
+    n_genes = sum(is_human_symbol(name) or is_accession(name) for name in names)
+    return n_genes > len(names) / 2
 
 
 def _read_gmt(path: Path) -> dict[str, list[str]]:

@@ -29,7 +29,7 @@ _NEEDS = {
     "protein_layer": "a container of proteins",
     "layer": "a container of RNA",
     "use_raw": "a container of RNA",
-    "quality_filter": "a report of Olink, SomaScan or DIA-NN",
+    "quality_filter": "a MAF or a report of Olink, SomaScan or DIA-NN",
 }
 
 

@@ -120,14 +120,17 @@ def read(
     rna_sheet, protein_sheet
         The sheet to read, in a workbook with several tables.
     measure, rna_measure
-        The measure to read, where a table has several for each sample; and the RNA's, if that is another.
+        The measure to read, where a table has several for each sample; and the RNA's, if that is another. `"plain"`
+        takes every heading for a sample's name.
     annotations
-        Names of rows or columns that are not measurements, beyond those that are recognised.
+        Names of rows or columns that are not measurements, beyond those that are recognised. With `"none"` among
+        them, no other row or column of numbers is taken for an annotation.
     missing, rna_missing
         Words or numbers that mean missing, beyond the usual ones. Beside proteins, the RNA's zeros become missing only
         through `rna_missing`.
     decimal
-        The decimal mark, `"."` or `","`. The other one then groups thousands.
+        The decimal mark of text, `"."` or `","`. The other one then groups thousands. A workbook's, a Parquet file's or
+        a DataFrame's numbers never change.
     encoding
         The code page of text that is neither UTF-8 nor UTF-16.
     sample_sheet
@@ -144,8 +147,9 @@ def read(
     use_raw
         Take the RNA from a container's `.raw`, where conversions from Seurat keep all genes.
     quality_filter
-        With `"vendor"`, values that Olink, SomaScan or DIA-NN flag become missing, as their makers advise. `"basic"`
-        keeps them, but for DIA-NN's `Q.Value` and its q-values of protein groups.
+        With `"vendor"`, values that Olink, SomaScan or DIA-NN flag become missing, as their makers advise, and a MAF's
+        germline and failed calls do not count. `"basic"` keeps them, but for DIA-NN's `Q.Value` and its q-values of
+        protein groups.
 
     Returns
     -------

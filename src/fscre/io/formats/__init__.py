@@ -6,6 +6,7 @@ Each tool has a module here, with the functions `recognises` and `read`, and one
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from enum import IntEnum, auto
 from typing import Any, NamedTuple
 
@@ -43,12 +44,14 @@ from fscre.io.formats import (
     spectronaut,
     tenx,
 )
+from fscre.io.table.annotations import NO_GUESSES
 from fscre.io.table.labelled import Table
 from fscre.io.table.layout import table_of
 from fscre.io.table.long import read_named_columns
 from fscre.io.table.opening import InputFile
 from fscre.io.table.peptides import peptides_error, sign_of_peptides
 from fscre.io.table.sites import named_by_site, site_headings
+from fscre.io.table.typed import flat_frame
 
 
 class Evidence(IntEnum):
@@ -155,7 +158,7 @@ def open_input(
 
     if isinstance(source, (pd.DataFrame, pd.Series)):
         label = f"The {layer_name or ROLE_WORDS[role]} DataFrame"
-        file = InputFile(pd.DataFrame(source), files.FRAME, label, role, options, record, used)
+        file = InputFile(flat_frame(pd.DataFrame(source)), files.FRAME, label, role, options, record, used)
     else:
         path = files.existing_path(source)
         file = InputFile(path, files.kind_of(path), path.name or str(path), role, options, record, used)
@@ -166,9 +169,7 @@ def open_input(
             return _read_mutations(file, is_layer=is_layer)
         opened = _read_measurements(file, is_layer=is_layer)
 
-    if isinstance(opened, Table):
-        _account_for_table_options(opened, file)
-    return opened
+    return _with_table_options(opened, file) if isinstance(opened, Table) else opened
 
 
 def _read_mutations(file: InputFile, *, is_layer: bool) -> Table:
@@ -200,13 +201,14 @@ def _read_measurements(file: InputFile, *, is_layer: bool) -> Table | Container:
     return named_by_site(opened, file) if isinstance(opened, Table) else opened
 
 
-def _account_for_table_options(table: Table, file: InputFile) -> None:
+def _with_table_options(table: Table, file: InputFile) -> Table:
     """Refuse the option that no table can follow, and mark as used those that this one does."""
     keyword = "layer" if file.role == "rna" else "protein_layer"
     if getattr(file.options, keyword) is not None:
         raise InputError(f"{file.label} is a table, which has no layers: drop {option(keyword)}.")
     file.used.add(f"{file.role}_orientation")
-    file.used.update(f"annotation {name}" for name in (*table.rows.columns, *table.columns.columns))
+    file.used.update(f"annotation {name}" for name in (*table.rows.columns, *table.columns.columns, NO_GUESSES))
+    return replace(table, may_have_strays=NO_GUESSES not in file.options.annotations)
 
 
 def _has_named_columns(file: InputFile) -> bool:

@@ -22,7 +22,10 @@ def recognises(file: InputFile) -> bool:
     if not file.heading("Gene"):
         return False
     measures = list(_measures(file.likely_header))
-    return "Unshared Log Ratio" in measures or measures == ["Log Ratio"] or file.has_all("NCBIGeneID", "Authority")
+    has_own_measure = measures == ["Log Ratio"] or any(measure.startswith("Unshared") for measure in measures)
+    # Older reports have neither NCBIGeneID nor Authority.
+    has_older_annotations = bool(measures) and file.has_all("Organism", "Locus")
+    return has_own_measure or has_older_annotations or file.has_all("NCBIGeneID", "Authority")
 
 
 def read(file: InputFile) -> Table:

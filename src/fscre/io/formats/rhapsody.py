@@ -16,13 +16,13 @@ from fscre.core.errors import InputError
 from fscre.core.notes import some
 from fscre.ids.names import SYMBOL_COLUMN, text_index
 from fscre.io.containers import Container
-from fscre.io.table.grid import Grid, grid_of
-from fscre.io.table.header import clean_name
+from fscre.io.table.grid import Grid
+from fscre.io.table.header import clean_names
 from fscre.io.table.headings import is_statistic
 from fscre.io.table.labelled import look_unlogged
 from fscre.io.table.long import LongLayout, long_entries
 from fscre.io.table.measures import choose_measure
-from fscre.io.table.numbers import FIELDS_PER_BATCH, NUMBER
+from fscre.io.table.numbers import FIELDS_PER_BATCH, NUMBER, text_of
 from fscre.io.table.opening import InputFile
 
 _CELL = "Cell_Index"
@@ -92,13 +92,13 @@ def _read_wide(file: InputFile) -> _Counts:
         columns = [column for column, heading in enumerate(header) if heading not in no_features]
         file.used.update(f"annotation {name}" for name in asked if name in header)
 
-        rows = (row for row in rows if not is_statistic(row[cell_column]))
+        rows = (row for row in rows if not is_statistic(text_of(row[cell_column])))
         rows_per_block = max(1, FIELDS_PER_BATCH // len(header))
         while block := list(islice(rows, rows_per_block)):
-            grid = grid_of(block, file.label, file.options, file.separator, file.used)
+            grid = file.grid_of(block)
             _require_numbers(grid, header, cell_column, columns)
             blocks.append(sparse.csr_matrix(grid.numbers[:, columns].astype(np.float32)))
-            cells += [clean_name(row[cell_column].strip()) for row in block]
+            cells += clean_names(grid.column(cell_column, np.arange(len(block))))
 
     if not blocks:
         raise InputError(f"{file.label} has a header but no rows below it.")

@@ -11,17 +11,27 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from fscre.core.input_options import ReadOptions
 from fscre.ids.names import names_known_gene
 from fscre.io.table.grid import Grid
 from fscre.io.table.header import Body
 from fscre.io.table.headings import is_annotation, names_something
-from fscre.io.table.numbers import NUMBER, TEXT, interpret
+from fscre.io.table.numbers import LARGEST_EXACT_INTEGER, NUMBER, TEXT, NumberFormat, interpret_texts
+
+# Given as an annotation, this word says that numbers are measurements unless they are named as annotations too.
+NO_GUESSES = "none"
 
 _FEWEST_TO_JUDGE = 8  # with fewer values than this, a run of whole numbers may be chance
 _WORDS_SEEN_IN_ROW = 5
 _WORDS_SEEN_IN_COLUMN = 50
-_LARGEST_EXACT_INTEGER = 2**53  # of a float
+_MOST_CHROMOSOMES = 40  # a dog has 38 with a number
+_CHROMOSOME = re.compile(
+    r"""
+      (chr)? ([XYWZM] | MT | Un\w* | X\W*Y | \d+[LRAB])
+    | (GL|KI|JH|NT_|NW_|CHR_|HSCHR) \w[\w.]+    # scaffolds and patches
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
+_FEWEST_ADJACENT_SAMPLES = 3
 _DECIMAL = re.compile(r"[+-]?\d+[.,]\d+")
 
 
@@ -84,6 +94,9 @@ def find_annotations(
     columns |= _columns_of_text(fields, skipped_rows=rows)
     rows |= _columns_of_text(fields.transposed(), skipped_rows=columns)
 
+    if NO_GUESSES in asked:
+        return Annotations(rows, columns), []
+
     numeric_columns = _numeric_annotations(fields, known=columns, skipped_rows=rows)
     columns |= numeric_columns
     numeric_rows = _numeric_annotations(fields.transposed(), known=rows, skipped_rows=columns)
@@ -96,7 +109,8 @@ def find_annotations(
 
 def named_as_annotations(names: Sequence[str], asked: Collection[str]) -> np.ndarray:
     """Mark the names that the user has called annotations, or that are known as such."""
-    return np.array([name in asked or is_annotation(name) for name in names], dtype=bool)
+    trusts_headings = NO_GUESSES not in asked
+    return np.array([name in asked or (trusts_headings and is_annotation(name)) for name in names], dtype=bool)
 
 
 def are_fractions(numbers: np.ndarray) -> np.ndarray:
@@ -142,6 +156,7 @@ def _numeric_annotations(fields: _Fields, known: np.ndarray, skipped_rows: np.nd
     rows = ~skipped_rows
     if rows.sum() >= _FEWEST_TO_JUDGE:
         found |= _whole_numbers_at_edge(fields, rows, known, leading=found)
+        found |= _mixed_annotations(fields, rows, known | found)
 
     for column in np.flatnonzero(found).tolist():
         if names_known_gene(fields.column_names[column]):
@@ -178,6 +193,42 @@ def _whole_numbers_at_edge(fields: _Fields, rows: np.ndarray, known: np.ndarray,
     return np.zeros(len(known), bool)
 
 
+def _mixed_annotations(fields: _Fields, rows: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Mark the columns of both numbers and words that are no samples with a typing error.
+
+    Such a column is cut off from the samples by annotations, or it lists chromosomes at one end of the samples.
+    """
+    found = np.zeros(len(known), bool)
+    has_words = fields.is_text[rows].any(axis=0)
+    runs = consecutive_runs(np.flatnonzero(~known))
+    if not any(len(run) >= _FEWEST_ADJACENT_SAMPLES and not has_words[run[1:-1]].any() for run in runs):
+        return found
+
+    for run in runs:
+        if len(run) < _FEWEST_ADJACENT_SAMPLES:
+            found[run] = has_words[run]
+            continue
+        for end in (run[0], run[-1]):
+            found[end] = has_words[end] and _lists_chromosomes(fields, rows, end, beside=run)
+    return found
+
+
+def _lists_chromosomes(fields: _Fields, rows: np.ndarray, column: int, beside: np.ndarray) -> bool:
+    text_rows = np.flatnonzero(rows & fields.is_text[:, column])[:_WORDS_SEEN_IN_COLUMN].tolist()
+    if not all(_CHROMOSOME.fullmatch(fields.text(row, column)) for row in text_rows):
+        return False
+
+    numbers = fields.numbers[np.ix_(rows, beside)]
+    could_be_chromosome = np.isnan(numbers) | np.isin(numbers, np.arange(1, _MOST_CHROMOSOMES + 1))
+    # Where other columns hold such small whole numbers too, this one may be a sample like them.
+    return beside[could_be_chromosome.all(axis=0)].tolist() == [column]
+
+
+def consecutive_runs(positions: np.ndarray) -> list[np.ndarray]:
+    """Split rising positions wherever one is skipped."""
+    return np.split(positions, np.flatnonzero(np.diff(positions) > 1) + 1)
+
+
 def _varies(values: np.ndarray) -> bool:
     present = values[np.isfinite(values)]
     return len(present) >= _FEWEST_TO_JUDGE and present.min() < present.max()
@@ -191,7 +242,7 @@ def annotation_values(texts: Sequence[str], kinds: np.ndarray, numbers: np.ndarr
     is_present = kinds >= NUMBER
     present = numbers[is_present]
     has_leading_zero = any(text[:1] == "0" and text[1:2].isdigit() for text in texts)
-    is_too_long = np.abs(present).max(initial=0) > _LARGEST_EXACT_INTEGER
+    is_too_long = np.abs(present).max(initial=0) > LARGEST_EXACT_INTEGER
 
     if (kinds == TEXT).any() or has_leading_zero or is_too_long:
         entries = [text if is_there else None for text, is_there in zip(texts, is_present, strict=True)]
@@ -206,7 +257,7 @@ def annotation_frame(columns: Mapping[str, Sequence[str]], index: pd.Index) -> p
     values = {}
     for name, texts in columns.items():
         fields = pa.array(texts, pa.large_string())
-        interpreted = interpret(fields, name, ReadOptions(decimal="."), separator=None)
+        interpreted = interpret_texts(fields, NumberFormat(".", is_grouped=False), missing=(), used=set())
         has_comma = np.array(["," in text for text in texts], bool)  # a list, as likely as a number
         kinds = np.where(has_comma, TEXT, interpreted.kinds)
         values[name] = annotation_values(texts, kinds, interpreted.numbers)

@@ -12,7 +12,7 @@ from fscre.core.errors import InputError
 from fscre.core.input_options import SAMPLES_IN_COLUMNS, option
 from fscre.core.notes import some
 from fscre.ids.names import plain
-from fscre.io.table.annotations import Annotations
+from fscre.io.table.annotations import Annotations, consecutive_runs
 from fscre.io.table.grid import Grid
 from fscre.io.table.header import Body, clean_names, find_body
 from fscre.io.table.headings import is_statistic
@@ -150,7 +150,8 @@ class Headed:
         """Find adjacent columns of fractions that are alike in size and nearly as many as the samples."""
         taken = _columns_of(measures)
         left = [position for position in unread if position not in taken]
-        run = _longest_run([position for position in left if (self._numbers([position]) % 1).any()])
+        with_fractions = [position for position in left if (self._numbers([position]) % 1).any()]
+        run = max(consecutive_runs(np.array(with_fractions, int)), key=len).tolist()
         if len(run) < max(_FEWEST_IN_A_SET, n_samples / 2):
             return {}
 
@@ -174,10 +175,3 @@ class Headed:
 
 def _columns_of(measures: Measures) -> set[int]:
     return {position for columns in measures.values() for position in columns}
-
-
-def _longest_run(positions: list[int]) -> list[int]:
-    """Return the longest stretch of consecutive numbers among rising ones."""
-    breaks = np.flatnonzero(np.diff(positions) > 1) + 1
-    runs = np.split(np.array(positions, int), breaks)
-    return max(runs, key=len).tolist()

@@ -63,6 +63,8 @@ def find_body(grid: Grid, record: InputRecord, header: int | None = None) -> Bod
     """Find the table within a grid. `header` is the row of headings, where a format has told it."""
     rows = grid.filled_rows()
     outline = _outline(grid, rows)
+    if header is None and grid.header in rows:
+        header = grid.header
     position = _header_position(outline, rows) if header is None else int((rows < header).sum())
     header = int(rows[position])
 

@@ -35,7 +35,9 @@ _ANNOTATIONS = re.compile(
       (entrez|ncbi|ensembl|hgnc|tax|locus) (gene)? (id)?
     | (gene|transcript|protein|sample|patient|case|subject|donor) id
     # where a gene is, and its size
-    | chr | chrom | chromosome | (gene)? (start|end|stop) (pos|position)? | strand | cytoband | gccontent | description
+    | (gene|transcript|feature|probe)? (chr(om|omosome)? (name)? | seqnames? | strand)
+    | (gene|transcript|feature|probe)? (start|end|stop) (pos|position)?
+    | cytoband | gccontent | description
     | (gene|effective|transcript|sequence|exon)? length
     # mass spectrometry
     | (protein)? mw | molweightkda | (unique|razor)? peptides | numberpsm | referenceintensity | maxpepprob

@@ -18,7 +18,7 @@ from fscre.ids.names import plain, text_index
 from fscre.io.table.annotations import Annotations, annotation_values
 from fscre.io.table.grid import Grid
 from fscre.io.table.header import Body
-from fscre.io.table.numbers import NUMBER, TEXT
+from fscre.io.table.numbers import EMPTY, NUMBER, TEXT
 
 
 class ScaleRule(NamedTuple):
@@ -85,6 +85,7 @@ class Table:
     columns: pd.DataFrame
     corner: str  # the heading above the names of the rows
     usual_orientation: str | None = None  # holds unless the names show otherwise
+    may_have_strays: bool = True  # columns of numbers that turn out to be no measurements
     # The rest is what a format states.
     stated_orientation: str | None = None
     scale: ScaleRule = BY_LOOKS
@@ -126,7 +127,10 @@ def assemble(
         if len(found):
             record.note(f"{grid.label}: {count(len(found), noun)} of annotation, not values: {some(found, 8)}.")
 
-    about_rows = [_annotation_column(grid, column, rows) for column in body.columns[annotations.columns]]
+    about_rows = [
+        _annotation_column(grid, column, rows, holds_labels=heading in grid.label_columns)
+        for column, heading in zip(body.columns[annotations.columns], annotation_headings, strict=True)
+    ]
     about_columns = [_annotation_row(grid, row, columns) for row in body.rows[annotations.rows]]
     return Table(
         label=grid.label,
@@ -150,8 +154,11 @@ def _no_measurements(grid: Grid, body: Body, annotations: Annotations) -> InputE
     )
 
 
-def _annotation_column(grid: Grid, column: int, rows: np.ndarray) -> pd.Series:
-    return annotation_values(grid.column(column, rows), grid.kinds[rows, column], grid.numbers[rows, column])
+def _annotation_column(grid: Grid, column: int, rows: np.ndarray, *, holds_labels: bool) -> pd.Series:
+    kinds = grid.kinds[rows, column]
+    if holds_labels:  # categories stay names, even if they are numbered or one is called `None`
+        kinds = np.where(kinds == EMPTY, EMPTY, TEXT)
+    return annotation_values(grid.column(column, rows), kinds, grid.numbers[rows, column])
 
 
 def _annotation_row(grid: Grid, row: int, columns: np.ndarray) -> pd.Series:

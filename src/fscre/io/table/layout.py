@@ -12,9 +12,9 @@ import pandas as pd
 
 from fscre.core.errors import InputError
 from fscre.core.input_options import SAMPLES_IN_COLUMNS, option
-from fscre.core.notes import InputRecord, some
+from fscre.core.notes import some
 from fscre.ids.names import plain
-from fscre.io.table.annotations import Annotations, are_fractions, find_annotations, named_as_annotations
+from fscre.io.table.annotations import NO_GUESSES, Annotations, are_fractions, find_annotations, named_as_annotations
 from fscre.io.table.grid import Grid
 from fscre.io.table.header import Body, clean_names, find_body
 from fscre.io.table.headings import is_annotation, lettered_statistics, names_features, names_samples, names_something
@@ -24,7 +24,8 @@ from fscre.io.table.numbers import TEXT
 from fscre.io.table.opening import InputFile
 from fscre.io.table.single_sample import measure_of_single_sample, refuse_headless
 
-_ROW_NUMBER_HEADINGS = ("", "unnamed0", "x", "no", "row", "index")
+_ROW_NUMBER_HEADINGS = ("", "unnamed0", "x", "x1", "v1", "no", "row", "index", "level0", "indexlevel0")
+_READR_HEADING = "...1"
 _MOST_ROW_NUMBER_DIGITS = 8
 # Filtering leaves gaps among row numbers. Numbers that are sparser than this are identifiers, such as Entrez's.
 _MOST_NUMBERS_PER_ROW = 10
@@ -53,8 +54,8 @@ def table_of(file: InputFile, annotations: Iterable[str] = ()) -> Table:
         )
     refuse_headless(file, grid, body)
 
-    body, rows = _split_off_names(grid, body, file.record)
-    asked = {*file.options.annotations, *annotations}
+    body, rows = _split_off_names(file, grid, body)
+    asked = {*file.options.annotations, *annotations, *grid.label_columns}
 
     if measure := measure_of_two_headers(file, grid, body):
         table = _with_inferred_annotations(file, grid, measure, rows, asked, has_second_header=True)
@@ -63,7 +64,7 @@ def table_of(file: InputFile, annotations: Iterable[str] = ()) -> Table:
         found = Annotations(rows=named_as_annotations(rows.names, asked), columns=sample.is_annotation)
         table = assemble(grid, sample.body, rows.names, found, rows.corner, file.record)
         return replace(table, stated_orientation=SAMPLES_IN_COLUMNS, scale=sample.scale)
-    elif chosen := measure_of_one_header(file, body):
+    elif chosen := measure_of_one_header(file, grid, body):
         table = _with_inferred_annotations(file, grid, chosen.body, rows, {*asked, *chosen.other_headings})
     else:
         table = _with_inferred_annotations(file, grid, body, rows, asked)
@@ -82,23 +83,26 @@ def _with_inferred_annotations(
     if guessed:
         file.record.warn(
             f"{grid.label}: {some(guessed, 10)} were taken as annotation, not measurements, for standing among "
-            "annotations or holding only whole numbers. If they are measurements, move them among the others."
+            "annotations or holding only whole numbers. If they are measurements, pass "
+            f"{option('annotations', NO_GUESSES)}."
         )
     return assemble(grid, body, rows.names, found, rows.corner, file.record)
 
 
-def _split_off_names(grid: Grid, body: Body, record: InputRecord) -> tuple[Body, _RowNames]:
+def _split_off_names(file: InputFile, grid: Grid, body: Body) -> tuple[Body, _RowNames]:
     """Take out the column that names the rows: the first, unless that is a row number, a grouping or a measurement."""
+    heading = body.headings[0]
     first_fields = grid.column(body.columns[0], body.rows)
-    is_numbered = plain(body.headings[0]) in _ROW_NUMBER_HEADINGS and _are_row_numbers(first_fields)
+    has_no_real_heading = plain(heading) in _ROW_NUMBER_HEADINGS or heading == _READR_HEADING
+    is_numbered = has_no_real_heading and _are_row_numbers(first_fields)
     if is_numbered:
-        position = _names_after_row_numbers(grid, body, first_fields, record)
+        position = _names_after_row_numbers(file, grid, body, first_fields)
     else:
         position = _names_position(grid, body, first_fields)
 
     corner = body.headings[position]
     if position:
-        record.note(f"{grid.label}: the names of rows are in the column {corner!r}.")
+        file.record.note(f"{grid.label}: the names of rows are in the column {corner!r}.")
     names = clean_names(grid.column(int(body.columns[position]), body.rows))
 
     dropped = {0, position} if is_numbered else {position}
@@ -106,12 +110,20 @@ def _split_off_names(grid: Grid, body: Body, record: InputRecord) -> tuple[Body,
     return body.narrowed(kept), _RowNames(corner, names)
 
 
-def _names_after_row_numbers(grid: Grid, body: Body, row_numbers: list[str], record: InputRecord) -> int:
-    if len(body.columns) > 2 and _could_name_rows(grid, body, 1):
+def _names_after_row_numbers(file: InputFile, grid: Grid, body: Body, row_numbers: list[str]) -> int:
+    """Find the column of names beside row numbers, which name the rows only where nothing else does."""
+    others = range(1, len(body.columns)) if len(body.columns) > 2 else range(0)
+    allowed = [position for position in others if body.headings[position] not in file.options.annotations]
+    candidates = [position for position in allowed if _could_name_rows(grid, body, position)]
+    for position in candidates:
+        if not _repeat_often(grid.column(body.columns[position], body.rows)):
+            return position
+    if 1 in candidates:  # as in a long table
         return 1
-    has_gaps = int(row_numbers[-1]) > len(row_numbers)
+
+    has_gaps = max(map(int, row_numbers)) > len(row_numbers)
     if len(row_numbers) > 1 and not has_gaps:
-        record.warn(f"{grid.label} has only row numbers for names. They are matched as names: make sure they are.")
+        file.record.warn(f"{grid.label} has only row numbers for names. They are matched as names: make sure they are.")
     return 0
 
 
@@ -139,12 +151,11 @@ def _names_position(grid: Grid, body: Body, first_fields: list[str]) -> int:
 
 
 def _are_row_numbers(fields: list[str]) -> bool:
-    """Recognise row numbers as pandas and R write them, perhaps with gaps where rows were filtered out."""
+    """Recognise row numbers as pandas and R write them, also after the rows were sorted or filtered."""
     if not all(map(_is_row_number, fields)):
         return False
-    numbers = np.array(fields, dtype=np.int64)
-    are_rising = (np.diff(numbers) > 0).all()
-    return bool(are_rising and numbers[-1] <= _MOST_NUMBERS_PER_ROW * len(numbers))
+    are_distinct = len(set(fields)) == len(fields)
+    return are_distinct and max(map(int, fields)) <= _MOST_NUMBERS_PER_ROW * len(fields)
 
 
 def _is_row_number(field: str) -> bool:

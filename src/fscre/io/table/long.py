@@ -22,9 +22,10 @@ from fscre.io import files
 from fscre.io.table.annotations import annotation_frame
 from fscre.io.table.header import clean_name
 from fscre.io.table.labelled import Table
-from fscre.io.table.numbers import TEXT, interpret
+from fscre.io.table.numbers import TEXT, Field, Fields, interpret, text_of
 from fscre.io.table.opening import InputFile
 from fscre.io.table.tool_steps import report_flagged
+from fscre.io.table.typed import column_fields
 
 _ROWS_PER_BATCH = 100_000
 _SYMBOL_HEADINGS = ("symbol", "gene symbol", "gene name", "gene", "genes")
@@ -159,8 +160,8 @@ def _numbered_values(file: InputFile, layout: LongLayout, samples: _Numbering, f
     """Return the rows that pass the filters, as the columns `sample`, `feature` and `value`."""
     filters = _Filters(layout)
     positions = []
-    texts = []
-    for batch in _batches(file, layout.headings):
+    values = []
+    for batch in _batches(file, layout):
         features.positions(batch)  # so that their order does not depend on which rows are left out
         batch = filters.without_unwanted(batch)
         batch = _with_channels(batch, layout)
@@ -168,7 +169,7 @@ def _numbered_values(file: InputFile, layout: LongLayout, samples: _Numbering, f
         # A report of precursors or fragments repeats each protein's quantity many times.
         batch = batch.drop_duplicates([layout.sample, layout.feature, layout.value])
         positions.append(np.column_stack([samples.positions(batch), features.positions(batch)]))
-        texts.append(pa.array(batch[layout.value], pa.large_string()))
+        values.append(_value_fields(batch[layout.value]))
 
     filters.report(file)
     if not any(map(len, positions)):
@@ -177,7 +178,7 @@ def _numbered_values(file: InputFile, layout: LongLayout, samples: _Numbering, f
     file.record.note(f"{file.label} is a long table of {layout.value!r} by {layout.sample!r} and {layout.feature!r}.")
 
     entries = pd.DataFrame(np.concatenate(positions), columns=["sample", "feature"])
-    entries["value"] = _numbers(file, pa.concat_arrays(texts), layout.value)
+    entries["value"] = _numbers(file, Fields.joined(values), layout.value)
     return entries
 
 
@@ -219,7 +220,7 @@ class _Filters:
         for heading, flag in layout.failed.items():
             has_failed = self._find(batch, heading, flag, is_failed=True)
             if has_failed.any():
-                batch = batch.assign(**{layout.value: batch[layout.value].mask(has_failed, "")})
+                batch = batch.assign(**{layout.value: batch[layout.value].mask(has_failed)})
         for heading, flag in layout.doubtful.items():
             self._find(batch, heading, flag, is_failed=False)
         return batch
@@ -267,36 +268,77 @@ class _Numbering:
         return annotation_frame({heading: list(rows[heading]) for heading in self._about}, names)
 
 
-def _batches(file: InputFile, headings: list[str]) -> Iterator[pd.DataFrame]:
-    """Yield these columns as text, some rows at a time."""
-    read = _parquet_batches if file.kind == files.PARQUET else _row_batches
-    for columns in read(file, headings):
-        trimmed = [pc.utf8_trim_whitespace(column).to_numpy(zero_copy_only=False) for column in columns]
-        yield pd.DataFrame(dict(zip(headings, trimmed, strict=True)), dtype=object)
+def _batches(file: InputFile, layout: LongLayout) -> Iterator[pd.DataFrame]:
+    """Yield the layout's columns, some rows at a time. All are text, but for those values that are typed numbers."""
+    headings = layout.headings
+    header_row = file.header_row(layout.sample) or 0
+    if file.kind == files.PARQUET:
+        batches = _parquet_batches(file, headings, layout.value)
+    elif file.kind == files.FRAME and header_row == 0:
+        batches = _frame_batches(file, headings, layout.value)
+    else:
+        batches = _row_batches(file, headings, layout.value, header_row)
+
+    for columns in batches:
+        yield pd.DataFrame(dict(zip(headings, columns, strict=True)))
 
 
-def _parquet_batches(file: InputFile, headings: list[str]) -> Iterator[list[pa.Array]]:
+def _parquet_batches(file: InputFile, headings: list[str], value: str) -> Iterator[list[pd.Series]]:
     from pyarrow import parquet
 
     with parquet.ParquetFile(file.content) as source:
         for batch in source.iter_batches(_ROWS_PER_BATCH, columns=headings, use_threads=False):
-            yield [batch[heading].cast(pa.large_string()).fill_null("") for heading in headings]
+            yield [_arrow_column(batch[heading], keep_numbers=heading == value) for heading in headings]
 
 
-def _row_batches(file: InputFile, headings: list[str]) -> Iterator[list[pa.Array]]:
-    header_row = file.header_row(headings[0]) or 0
+def _frame_batches(file: InputFile, headings: list[str], value: str) -> Iterator[list[pd.Series]]:
+    frame = file.content.iloc[:, list(map(file.head[0].index, headings))]
+    for start in range(0, len(frame), _ROWS_PER_BATCH):
+        part = frame.iloc[start : start + _ROWS_PER_BATCH].set_axis(headings, axis=1)
+        yield [_typed_column(column_fields(part[heading]), keep_numbers=heading == value) for heading in headings]
+
+
+def _row_batches(file: InputFile, headings: list[str], value: str, header_row: int) -> Iterator[list[pd.Series]]:
     with file.rows_below(header_row) as (header, rows):
         pick = itemgetter(*map(header.index, headings))
         picked = map(pick, rows)
         while batch := list(islice(picked, _ROWS_PER_BATCH)):
-            yield [pa.array(column, pa.large_string()) for column in zip(*batch, strict=True)]
+            columns = dict(zip(headings, zip(*batch, strict=True), strict=True))
+            if file.kind == files.TEXT:
+                yield [_text_column(pa.array(texts, pa.large_string())) for texts in columns.values()]
+            else:
+                yield [_typed_column(fields, keep_numbers=heading == value) for heading, fields in columns.items()]
 
 
-def _numbers(file: InputFile, texts: pa.Array, heading: str) -> np.ndarray:
-    interpreted = interpret(texts, file.label, file.options, file.separator, file.used)
+def _text_column(texts: pa.Array) -> pd.Series:
+    return pd.Series(pc.utf8_trim_whitespace(texts).to_numpy(zero_copy_only=False), dtype=object)
+
+
+def _arrow_column(column: pa.Array, *, keep_numbers: bool) -> pd.Series:
+    number_types = (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal)
+    if keep_numbers and any(is_type(column.type) for is_type in number_types):
+        return pd.Series(column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
+    return _text_column(column.cast(pa.large_string()).fill_null(""))
+
+
+def _typed_column(fields: Sequence[Field], *, keep_numbers: bool) -> pd.Series:
+    if keep_numbers:
+        return pd.Series(fields, dtype=object)
+    return pd.Series([text_of(field).strip() for field in fields], dtype=object)
+
+
+def _value_fields(values: pd.Series) -> Fields:
+    if values.dtype == object:
+        return Fields.of(values.tolist())
+    return Fields.of_numbers(values.to_numpy())
+
+
+def _numbers(file: InputFile, fields: Fields, heading: str) -> np.ndarray:
+    file.used.add("decimal")
+    interpreted = interpret(fields, file.label, file.options, file.separator, file.record, file.used)
     is_text = interpreted.kinds == TEXT
     if is_text.any():
-        example = texts[int(is_text.argmax())].as_py()
+        example = fields.texts[int(is_text.argmax())].as_py()
         raise InputError(
             f"{file.label}: the column {heading!r} holds {some([example])}, which is not a number. "
             f"Correct it; or, if it means missing, say so with {option('missing')}."

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,12 @@ _USUAL_MEASURES = (
 _FEWEST_EMPTY_IF_MERGED = 0.4
 # A few headings of a wide table may look like measures by chance.
 _MOST_COLUMNS_PER_SAMPLE = 10
+# Two measures of the same samples differ in size, or else they correlate far more strongly than this. Any two groups
+# of samples share their features' levels at least so well.
+_LEAST_CORRELATION = 0.5
+_ALIKE_WITHIN_FACTOR = 1.5
+_FEWEST_ROWS_TO_COMPARE = 8
+_MOST_ROWS_TO_COMPARE = 2000
 
 
 class ChosenMeasure(NamedTuple):
@@ -110,14 +117,16 @@ def choose_measure(file: InputFile, choices: Iterable[str], default: str | None 
     """Return the measure that was asked for, or else the format's `default`. Without either, ask."""
     choices = list(choices)
     wanted = file.options.measure
-    has_own_option = file.role == "rna" and file.options.rna_measure is not None
-    keyword = "rna_measure" if has_own_option else "measure"
+    keyword = _measure_keyword(file)
     advice = f"Choose one of {some(choices, 20)} with {option(keyword)}."
 
     if wanted is None:
         chosen = default
         if chosen is None:
-            raise InputError(f"{file.label} has several measures for each sample. {advice}")
+            raise InputError(
+                f"{file.label} has several measures for each sample. {advice} If every column is a sample of its own, "
+                f"pass {option(keyword, BARE_NAMES)}."
+            )
     else:
         file.used.add(keyword)
         chosen = _spelled_as_in(choices, wanted)
@@ -131,6 +140,19 @@ def choose_measure(file: InputFile, choices: Iterable[str], default: str | None 
     instead = f"; --measure can choose {some(others, 20)}" if others else ""
     file.record.note(f"{file.label}: the measure {chosen!r} was read{instead}.")
     return chosen
+
+
+def takes_headings_as_samples(file: InputFile) -> bool:
+    """Tell whether the user has said that no heading names a measure."""
+    if file.options.measure != BARE_NAMES:
+        return False
+    file.used.add(_measure_keyword(file))
+    return True
+
+
+def _measure_keyword(file: InputFile) -> str:
+    has_own_option = file.role == "rna" and file.options.rna_measure is not None
+    return "rna_measure" if has_own_option else "measure"
 
 
 def _spelled_as_in(choices: list[str], wanted: str) -> str | None:
@@ -154,6 +176,10 @@ def measure_of_two_headers(file: InputFile, grid: Grid, body: Body) -> Body | No
     most_repeats = upper[is_repeated].value_counts().max()
     if not 1 < lower[is_repeated].nunique() <= most_repeats:
         return None
+
+    if takes_headings_as_samples(file):  # the upper row names groups, and the lower one their replicates
+        names = np.where(is_repeated, upper + "_" + lower, upper)
+        return Body(body.rows, body.columns, names.tolist())
 
     samples, measures = upper, lower
     if _name_a_measure(upper[is_repeated], file) and not _name_a_measure(lower[is_repeated], file):
@@ -185,8 +211,11 @@ def _name_a_measure(headings: pd.Index, file: InputFile) -> bool:
     return not _vocabulary(file).keys().isdisjoint(map(plain, headings))
 
 
-def measure_of_one_header(file: InputFile, body: Body) -> ChosenMeasure | None:
+def measure_of_one_header(file: InputFile, grid: Grid, body: Body) -> ChosenMeasure | None:
     """Keep one measure of a table whose headings are like `A_TPM` and `A_count`."""
+    if takes_headings_as_samples(file):
+        return None
+
     wanted = file.options.measure
     for measure_first in (False, True):
         found = split_headings(body.headings, _vocabulary(file).values(), measure_first=measure_first)
@@ -196,12 +225,56 @@ def measure_of_one_header(file: InputFile, body: Body) -> ChosenMeasure | None:
         if not choices:
             continue
 
+        is_asked_for = wanted is not None and _spelled_as_in(choices, wanted) is not None
+        if not is_asked_for and _are_groups(grid, body, [found[choice] for choice in choices]):
+            file.record.note(
+                f"{file.label}: {some(choices)} were taken for groups of samples and not for measures, since their "
+                f"values are alike and do not pair up. To read one as a measure, name it with {option('measure')}."
+            )
+            return None
+
         samples = found[choose_measure(file, choices)]
         measured = {position for measure in choices for position in found[measure]}
         others = [position for position in range(len(body.headings)) if position not in measured]
         narrowed = body.narrowed(sorted([*samples, *others]), renamed=samples)
         return ChosenMeasure(narrowed, [body.headings[position] for position in others])
     return None
+
+
+def _are_groups(grid: Grid, body: Body, sets: list[dict[int, str]]) -> bool:
+    """Tell by their values whether sets of columns such as `Norm_1`... and `SD_1`... hold different samples."""
+    if len(body.rows) < _FEWEST_ROWS_TO_COMPARE:
+        return False
+    rows = body.rows[:: 1 + len(body.rows) // _MOST_ROWS_TO_COMPARE]
+
+    tables = []
+    for samples in sets:
+        table = pd.DataFrame(grid.numbers[np.ix_(rows, body.columns[list(samples)])], columns=list(samples.values()))
+        tables.append(table.loc[:, ~table.columns.duplicated()])
+    return all(_are_alike(*pair) and not _pair_up(*pair) for pair in combinations(tables, 2))
+
+
+def _are_alike(first: pd.DataFrame, second: pd.DataFrame) -> bool:
+    """Tell whether two sets of columns are of one size, and agree on which features are high."""
+    smaller, larger = sorted(table.abs().mean().median() for table in (first, second))
+    levels = [table.mean(axis=1).rank() for table in (first, second)]
+    return bool(larger <= _ALIKE_WITHIN_FACTOR * smaller and _correlation(*levels) > _LEAST_CORRELATION)
+
+
+def _pair_up(first: pd.DataFrame, second: pd.DataFrame) -> bool:
+    """Tell whether the columns of one name deviate from their sets in the same features. In doubt, they do."""
+    shared = first.columns.intersection(second.columns)
+    deviations = []
+    for table in (first, second):
+        ranks = table[shared].rank(pct=True)
+        centred = ranks.sub(ranks.mean(axis=1), axis=0)
+        deviations.append(pd.Series(centred.to_numpy().ravel()))
+    return not _correlation(*deviations) < _LEAST_CORRELATION
+
+
+def _correlation(first: pd.Series, second: pd.Series) -> float:
+    """Return Pearson's correlation, or NaN without a warning where either is constant."""
+    return pd.DataFrame({"first": first, "second": second}).corr().iloc[0, 1]
 
 
 def _measures_of_same_samples(found: Measures, n_columns: int) -> list[str]:

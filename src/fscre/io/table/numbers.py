@@ -1,9 +1,13 @@
-"""Which fields of text are numbers and which mean missing, whatever their decimal mark."""
+"""Which fields are numbers and which mean missing.
+
+Only text is interpreted. What a workbook, a Parquet file or a DataFrame holds as a number stays that number.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import NamedTuple
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -11,15 +15,20 @@ import pyarrow.compute as pc
 
 from fscre.core.errors import InputError
 from fscre.core.input_options import ReadOptions, option
+from fscre.core.notes import InputRecord
 
 # The kinds of field.
 EMPTY, MISSING, NUMBER, TEXT = range(4)
+
+# Text, or a number that its source has typed as one.
+Field: TypeAlias = str | float
 
 MISSING_SPELLINGS = (
     *("na", "n/a", "n.a.", "<na>", "nan", "-nan", "null", "none", "nil", "missing", "nd", "n.d.", "filtered", "\\n"),
     *("-", "--", "---", "–", "—", ".", "?", "#n/a", "#na", "#nv", "#null!", "#num!", "#value!", "#div/0!"),
     *("[not available]", "[not applicable]", "[not evaluated]", "[unknown]", "not available"),
 )
+LARGEST_EXACT_INTEGER = 2**53  # of a float
 FIELDS_PER_BATCH = 500_000  # bounds the memory that passing copies of text take
 
 # These patterns are for Arrow, whose dialect is RE2.
@@ -39,6 +48,35 @@ _MOST_BARE_AMONG_DECIMALS = 0.1
 # Rounded decimals lose their last zeros now and then, so this many values that all have three digits are no chance.
 _FEWEST_GROUPED = 30
 _FEWEST_BARE_AMONG_COUNTS = 0.02
+# Lists such as `1,2` in a column of notes do not outvote a table full of dots, up to this many for each dot.
+_MOST_STRAY_COMMAS = 0.1
+
+
+class Fields(NamedTuple):
+    """Many fields, end to end. `texts` is null where a field is a typed number, and `numbers` lists those in turn."""
+
+    texts: pa.Array
+    numbers: np.ndarray
+
+    @classmethod
+    def of_texts(cls, texts: Sequence[Field]) -> Fields:
+        """Gather fields that are known to be text, which is faster."""
+        return cls(pc.utf8_trim_whitespace(pa.array(texts, pa.large_string())), np.empty(0))
+
+    @classmethod
+    def of_numbers(cls, numbers: np.ndarray) -> Fields:
+        return cls(pa.nulls(len(numbers), pa.large_string()), numbers)
+
+    @classmethod
+    def of(cls, fields: Sequence[Field]) -> Fields:
+        texts = pa.array([field if isinstance(field, str) else None for field in fields], pa.large_string())
+        numbers = np.array([field for field in fields if not isinstance(field, str)], float)
+        return cls(pc.utf8_trim_whitespace(texts), numbers)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Fields]) -> Fields:
+        texts = pa.concat_arrays([part.texts for part in parts])
+        return cls(texts, np.concatenate([part.numbers for part in parts]))
 
 
 class NumberFormat(NamedTuple):
@@ -49,35 +87,68 @@ class NumberFormat(NamedTuple):
 
 
 class Interpreted(NamedTuple):
-    """Each field's kind and number, and the decimal mark that they were read with."""
+    """Each field's kind, and its number or NaN."""
 
     kinds: np.ndarray
     numbers: np.ndarray
-    decimal: str
+
+
+def text_of(field: Field) -> str:
+    """Spell a field where it serves as a name, so that the typed sample 1001.0 is `1001`."""
+    if isinstance(field, str):
+        return field
+    if math.isnan(field):
+        return ""
+    is_whole = abs(field) <= LARGEST_EXACT_INTEGER and field == int(field)
+    return str(int(field)) if is_whole else str(field)
 
 
 def interpret(
-    fields: pa.Array, label: str, options: ReadOptions, separator: str | None, used: set[str] | None = None
+    fields: Fields, label: str, options: ReadOptions, separator: str | None, record: InputRecord, used: set[str]
 ) -> Interpreted:
     """Read each field as empty, missing, a number or text. `used` gains those of `options.missing` that occur."""
-    if options.decimal is not None:
-        number_format = NumberFormat(options.decimal, is_grouped=True)
+    texts = fields.texts.drop_null()
+    if options.decimal is None:
+        number_format = _infer_number_format(texts, label, separator)
     else:
-        number_format = _infer_number_format(fields, label, separator)
-    used = set() if used is None else used
+        number_format = _given_number_format(texts, label, options.decimal, record)
+    if number_format.decimal == ",":
+        record.note(f"{label} has decimal commas.")
 
-    kinds = np.empty(len(fields), np.int8)
-    numbers = np.empty(len(fields))
-    for start in range(0, len(fields), FIELDS_PER_BATCH):
-        batch = fields.slice(start, FIELDS_PER_BATCH)
+    of_texts = interpret_texts(texts, number_format, options.missing, used)
+    if not len(fields.numbers):
+        return of_texts
+
+    is_typed = np.asarray(fields.texts.is_null())
+    kinds = np.full(len(is_typed), NUMBER, np.int8)
+    numbers = np.full(len(is_typed), np.nan)
+    numbers[is_typed] = fields.numbers
+    kinds[np.isnan(numbers)] = EMPTY
+    is_code = stand_for_missing(numbers, options.missing, used)
+    kinds[is_code] = MISSING
+    numbers[is_code] = np.nan
+
+    kinds[~is_typed] = of_texts.kinds
+    numbers[~is_typed] = of_texts.numbers
+    return Interpreted(kinds, numbers)
+
+
+def interpret_texts(
+    texts: pa.Array, number_format: NumberFormat, missing: Sequence[str], used: set[str]
+) -> Interpreted:
+    """Interpret text whose way of writing numbers is known."""
+    kinds = np.empty(len(texts), np.int8)
+    numbers = np.empty(len(texts))
+    for start in range(0, len(texts), FIELDS_PER_BATCH):
+        batch = texts.slice(start, FIELDS_PER_BATCH)
         place = slice(start, start + len(batch))
-        kinds[place], numbers[place] = _interpret_batch(batch, number_format, options.missing, used)
-    return Interpreted(kinds, numbers, number_format.decimal)
+        kinds[place], numbers[place] = _interpret_batch(batch, number_format, missing, used)
+    return Interpreted(kinds, numbers)
 
 
 def _interpret_batch(
     fields: pa.Array, number_format: NumberFormat, missing: Iterable[str], used: set[str]
-) -> tuple[np.ndarray, np.ndarray]:
+) -> Interpreted:
     kinds = np.full(len(fields), TEXT, np.int8)
     numbers = np.full(len(fields), np.nan)
 
@@ -97,7 +168,7 @@ def _interpret_batch(
     kinds[positions[np.asarray(pc.binary_length(rest)) == 0]] = EMPTY
     kinds[stand_for_missing(numbers, missing, used)] = MISSING
     numbers[kinds != NUMBER] = np.nan
-    return kinds, numbers
+    return Interpreted(kinds, numbers)
 
 
 def _spell_missing(fields: pa.Array, missing: Iterable[str], used: set[str]) -> np.ndarray:
@@ -128,11 +199,41 @@ def numbers_among(words: Iterable[str]) -> dict[str, float]:
     return {word: float(word) for word in words if _matches(pa.array([word.strip()]), _FLOAT)[0]}
 
 
-def _infer_number_format(fields: pa.Array, label: str, separator: str | None) -> NumberFormat:
-    """Let the numbers that can be read in only one way vote on the decimal mark. `1,234` alone could be either."""
+def _numbers_with_comma(fields: pa.Array) -> pa.Array:
     with_comma = fields.filter(pc.match_substring(fields, ","))
     with_comma = with_comma.filter(_matches(with_comma, _DIGITS_AND_MARKS))
-    with_comma = pc.replace_substring(with_comma, "−", "-")
+    return pc.replace_substring(with_comma, "−", "-")
+
+
+def _given_number_format(fields: pa.Array, label: str, decimal: str, record: InputRecord) -> NumberFormat:
+    """Follow the user's decimal mark. One option serves all tables, so a comma may be meant for another one."""
+    given = NumberFormat(decimal, is_grouped=True)
+    if decimal == ".":
+        return given
+    with_comma = _numbers_with_comma(fields)
+    with_dot = fields.filter(_matches(fields, _DIGITS_AND_DOTS))
+    if not len(with_dot):
+        return given if len(with_comma) else NumberFormat(".", is_grouped=False)
+    dot = _mark_uses(with_dot, unsure=_UNSURE_DOT, grouping=_grouped(".", ","))
+    if dot.n_grouping or len(with_comma) >= _MOST_STRAY_COMMAS * len(with_dot):
+        return given
+
+    if dot.n_decimal:
+        example = with_dot.filter(~_matches(with_dot, _UNSURE_DOT))[0].as_py()
+        record.note(f"{label} has decimal points, as {example!r} shows, so the decimal comma was not applied to it.")
+        return NumberFormat(".", is_grouped=False)
+    if _matches(fields, _BELOW_A_THOUSAND).sum() <= _FEWEST_BARE_AMONG_COUNTS * len(with_dot):
+        example = with_dot[0].as_py()
+        record.warn(
+            f"{label} has no decimal commas, so by {option('decimal', ',')} its {example!r} was read as "
+            f"{example.replace('.', '')}. If those are decimal points, save all tables with the same mark."
+        )
+    return given
+
+
+def _infer_number_format(fields: pa.Array, label: str, separator: str | None) -> NumberFormat:
+    """Let the numbers that can be read in only one way vote on the decimal mark. `1,234` alone could be either."""
+    with_comma = _numbers_with_comma(fields)
     if not len(with_comma) and separator != ";":
         return NumberFormat(".", is_grouped=False)
     with_dot = fields.filter(_matches(fields, _DIGITS_AND_DOTS))
@@ -142,8 +243,7 @@ def _infer_number_format(fields: pa.Array, label: str, separator: str | None) ->
     votes_for_comma = comma.n_decimal + dot.n_grouping
     votes_for_dot = dot.n_decimal + comma.n_grouping
 
-    # A few lists such as `1,2` in a column of notes do not outvote a table full of dots.
-    are_commas_common = len(with_comma) + dot.n_grouping >= len(with_dot) / 10
+    are_commas_common = len(with_comma) + dot.n_grouping >= _MOST_STRAY_COMMAS * len(with_dot)
     if votes_for_comma > votes_for_dot and are_commas_common:
         has_both_marks = bool(_matches(with_comma, r"\.").any())
         return NumberFormat(",", is_grouped=dot.n_grouping > 0 or has_both_marks)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from typing import Any
+
+import pandas as pd
 
 from fscre.core.errors import InputError
 from fscre.core.input_options import ReadOptions, option
@@ -17,10 +19,11 @@ from fscre.ids.names import plain
 from fscre.io import files
 from fscre.io.table import typed
 from fscre.io.table.delimited import GUESSED_CODE_PAGE, SEPARATOR_WORDS, delimited_rows, encoding_at_start, survey
-from fscre.io.table.grid import Grid, grid_of
+from fscre.io.table.grid import Collected, Grid, collect, grid_of
 from fscre.io.table.header import clean_name
+from fscre.io.table.numbers import Field, text_of
 
-Rows = Iterator[list[str]]
+Rows = Iterator[Sequence[Field]]
 
 _NUMBER = re.compile(r"[+-]?[\d.,]*\d([eE][+-]?\d+)?")
 _COMMENT_STARTS = ("# ", "##", "#!", "!")
@@ -31,7 +34,7 @@ _MOST_HEADER_CANDIDATES = 10
 class InputFile:
     """An input together with the options for reading it, and the record that its reader reports to."""
 
-    content: Any  # a path or a DataFrame
+    content: Any  # a path, or a DataFrame from `typed.flat_frame`
     kind: str  # one of the kinds in `files`
     label: str  # what messages call it
     role: str  # "rna", "protein" or "samples"
@@ -89,11 +92,16 @@ class InputFile:
 
     def grid(self) -> Grid:
         """Read the whole table."""
-        with files.failures_named(self.label), self._rows() as rows:
-            grid = grid_of(rows, self.label, self.options, self.separator, self.used)
-        if grid.decimal == ",":
-            self.record.note(f"{self.label} has decimal commas.")
+        with files.failures_named(self.label):
+            if self.kind in (files.FRAME, files.PARQUET):
+                return self._grid_of_frame(self._frame())
+            with self._rows() as rows:
+                grid = self.grid_of(rows)
         return replace(grid, ends_mid_line=self.ends_mid_line)
+
+    def grid_of(self, rows: Iterable[Sequence[Field]]) -> Grid:
+        """Make a grid of some of this file's rows."""
+        return self._interpreted(collect(rows, self.label, is_text=self.kind == files.TEXT))
 
     @contextmanager
     def rows_below(self, header_row: int) -> Iterator[tuple[list[str], Rows]]:
@@ -102,6 +110,20 @@ class InputFile:
         header = _with_heading_for_row_names(self.head[header_row], self.head[first_row:])
         with self._rows(limited=False) as rows:
             yield header, self._rows_of_values(islice(rows, first_row, None), header, first_line=first_row + 1)
+
+    def _interpreted(self, collected: Collected) -> Grid:
+        return grid_of(collected, self.label, self.options, self.separator, self.record, self.used)
+
+    def _frame(self, preview_rows: int = 0) -> pd.DataFrame:
+        self.used.add("decimal")
+        if self.kind == files.FRAME:
+            return self.content
+        return typed.flat_frame(typed.parquet_frame(self.content, self.label, preview_rows=preview_rows))
+
+    def _grid_of_frame(self, frame: pd.DataFrame) -> Grid:
+        grid = self._interpreted(typed.collect_frame(frame, self.label))
+        labels = tuple(map(clean_name, typed.label_columns(frame)))
+        return replace(grid, header=0 if typed.has_typed_numbers(frame) else None, label_columns=labels)
 
     def _preview(self, *, most_rows: int, most_fields: int) -> list[list[str]]:
         if self.kind not in files.TABLE_KINDS:
@@ -113,7 +135,7 @@ class InputFile:
         # What cannot be read here is met again, and named more exactly, when the whole table is read.
         with suppress(InputError), unrecorded._rows(preview_rows=most_rows) as rows:
             for row in islice(rows, most_rows):
-                preview.append([clean_name(field.strip()) for field in row])
+                preview.append([clean_name(text_of(field).strip()) for field in row])
                 n_fields += len(row)
                 if n_fields >= most_fields:
                     break
@@ -150,18 +172,18 @@ class InputFile:
         is_short = False
         for line, row in enumerate(rows, first_line):
             is_short = len(row) < width
-            may_be_remark = is_short or not row[width - 1] or row[0].startswith("#")
+            may_be_remark = is_short or row[width - 1] == "" or str(row[0]).startswith("#")
             if may_be_remark and _is_remark(row):
                 is_short = False
                 continue
 
-            if len(row) > width and any(field.strip() for field in row[width:]):
+            if len(row) > width and any(str(field).strip() for field in row[width:]):
                 raise InputError(
                     f"{self.label}: line {line:,} has {len(row):,} fields where the header calls for {width:,}. "
                     "A name or a number may contain the separator; put it in quotation marks."
                 )
             if is_short:
-                yield row + [""] * (width - len(row))
+                yield [*row, *[""] * (width - len(row))]
             elif row[:width] != header[:width]:
                 yield row
 
@@ -170,15 +192,13 @@ class InputFile:
 
     @contextmanager
     def _rows(self, *, preview_rows: int = 0, limited: bool = True) -> Iterator[Rows]:
-        """Open the rows as text. A preview checks nothing, and may end early. Unless `limited`, any size will do."""
+        """Open the rows. A preview checks nothing, and may end early. Unless `limited`, any size will do."""
         self.used.add("decimal")
-        if self.kind == files.FRAME:
-            yield typed.frame_rows(self.content)
-        elif self.kind == files.PARQUET:
-            yield typed.frame_rows(typed.parquet_frame(self.content, self.label, preview_rows=preview_rows))
+        if self.kind in (files.FRAME, files.PARQUET):
+            yield typed.frame_rows(self._frame(preview_rows))
         elif self.kind == files.XLSX:
             with self._sheet() as sheet:
-                yield (list(map(typed.text_of, row)) for row in typed.sheet_rows(sheet))
+                yield (list(map(typed.field_of, row)) for row in typed.sheet_rows(sheet))
         elif self.kind == files.TEXT:
             encoding = self._encoding(is_preview=preview_rows > 0, limited=limited)
             with delimited_rows(self.content, self.label, encoding) as (separator, rows):
@@ -221,9 +241,9 @@ def _with_heading_for_row_names(header: list[str], rows: list[list[str]]) -> lis
     return header
 
 
-def _is_remark(row: list[str]) -> bool:
+def _is_remark(row: Sequence[Field]) -> bool:
     """Tell whether a row is empty, a comment or a line of prose."""
-    filled = [field for field in row if field.strip()]
+    filled = [text for text in map(str, row) if text.strip()]
     if not filled or filled[0].startswith("#"):
         return True
     return len(filled) == 1 and " " in filled[0]

@@ -19,7 +19,7 @@ from fscre.io.table.grid import Grid
 from fscre.io.table.header import Body
 from fscre.io.table.headings import is_annotation, names_features, names_samples
 from fscre.io.table.labelled import BY_LOOKS, INTENSITIES, PER_MILLION, RAW_COUNTS, ScaleRule
-from fscre.io.table.measures import choose_measure
+from fscre.io.table.measures import choose_measure, takes_headings_as_samples
 from fscre.io.table.numbers import NUMBER, TEXT
 from fscre.io.table.opening import InputFile
 
@@ -108,7 +108,7 @@ def _ranked_measures(file: InputFile, grid: Grid, body: Body, corner: str, row_n
     # Xena heads its column of genes with "sample", so that word alone says nothing.
     rows_are_samples = asked_orientation == SAMPLES_IN_ROWS or (names_samples(corner) and plain(corner) != "sample")
     is_long = len(set(row_names)) <= len(row_names) / 2
-    if rows_are_samples or is_long or len(body.headings) > _MOST_COLUMNS:
+    if rows_are_samples or is_long or takes_headings_as_samples(file) or len(body.headings) > _MOST_COLUMNS:
         return {}
 
     kinds = grid.kinds[np.ix_(body.rows, body.columns)]

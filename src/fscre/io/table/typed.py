@@ -1,26 +1,30 @@
-"""The tables whose fields have types: workbooks, Parquet files and DataFrames."""
+"""The tables whose fields have types: workbooks, Parquet files and DataFrames. Their numbers are never parsed."""
 
 from __future__ import annotations
 
-import math
 import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from decimal import Decimal
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from fscre.core.errors import InputError
 from fscre.core.input_options import ReadOptions, option
 from fscre.core.notes import some
 from fscre.io.files import check_table_size
-from fscre.io.table.numbers import FIELDS_PER_BATCH
+from fscre.io.table.grid import Collected
+from fscre.io.table.numbers import FIELDS_PER_BATCH, LARGEST_EXACT_INTEGER, Field, Fields, text_of
 
 _JUDGED_SHEET_ROWS = 100
 _FEWEST_PREVIEW_ROWS = 10
+_FIELDS_PER_STEP = 100_000  # few, since a preview may stop after the first step
 
 
 @contextmanager
@@ -95,27 +99,94 @@ def parquet_frame(path: Path, label: str, *, preview_rows: int = 0) -> pd.DataFr
         return file.read(use_threads=False).to_pandas(use_threads=False)
 
 
-def frame_rows(frame: pd.DataFrame) -> Iterator[list[str]]:
-    """Yield a DataFrame's header and rows as text, with its index as the first columns."""
+def field_of(value: Any) -> Field:
+    """Return a typed value as a number if it is one, and otherwise as text, which is empty where it is missing."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, (float, np.floating, Decimal)):
+        return "" if value != value else float(value)  # NaN differs from itself
+    if isinstance(value, (int, np.integer)) and not isinstance(value, bool):
+        # A longer number is an identifier, whose last digits a float would lose.
+        return int(value) if abs(int(value)) <= LARGEST_EXACT_INTEGER else str(value)
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    if value is None or value is pd.NA or value is pd.NaT:
+        return ""
+    return str(value)
+
+
+def flat_frame(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a DataFrame as a file would hold it: with its index as the first columns, and text for headings."""
     if frame.columns.nlevels > 1:
         raise InputError("The table has several levels of column names. Keep one, with DataFrame.droplevel(axis=1).")
-    yield [text_of(name) for name in (*frame.index.names, *frame.columns)]
+    headings = [text_of(field_of(name)) for name in (*frame.index.names, *frame.columns)]
 
-    step = max(1, FIELDS_PER_BATCH // max(1, frame.shape[1]))
+    if set(frame.dtypes) <= {np.dtype(bool), pd.BooleanDtype()}:  # such as which genes are mutated
+        frame = frame.astype(float)
+    levels = map(frame.index.get_level_values, range(frame.index.nlevels))
+    names = [pd.Series(level.to_numpy(dtype=object), dtype=object) for level in levels]
+    flat = pd.concat([*names, frame.reset_index(drop=True)], axis=1, ignore_index=True)
+    flat.columns = pd.Index(headings, dtype=object)
+    return flat
+
+
+def frame_rows(frame: pd.DataFrame) -> Iterator[list[Field]]:
+    """Yield the header and the rows of a flat DataFrame."""
+    yield list(frame.columns)
+    step = max(1, _FIELDS_PER_STEP // frame.shape[1])
     for start in range(0, len(frame), step):
-        part = frame.iloc[start : start + step]
-        rows = part.to_numpy(dtype=object, copy=True).tolist()
-        for name, row in zip(part.index, rows, strict=True):
-            names = name if frame.index.nlevels > 1 else [name]
-            yield [text_of(field) for field in (*names, *row)]
+        for row in frame.iloc[start : start + step].to_numpy(dtype=object).tolist():
+            yield list(map(field_of, row))
 
 
-def text_of(field: Any) -> str:
-    """Spell a typed field, and leave it empty where it is missing. A float's text gives that float back."""
-    if isinstance(field, bytes):
-        return field.decode(errors="replace")
-    if field is None or field is pd.NA or field is pd.NaT:
-        return ""
-    if isinstance(field, float) and math.isnan(field):
-        return ""
-    return str(field)
+def collect_frame(frame: pd.DataFrame, label: str) -> Collected:
+    """Gather the fields of a flat DataFrame. Its columns of numbers are copied as one block."""
+    n_rows, width = len(frame) + 1, frame.shape[1]
+    check_table_size(label, n_rows=n_rows, n_fields=n_rows * width)
+    is_numeric = _hold_numbers(frame)
+    numbers = np.full((n_rows, width), np.nan)
+    numbers[1:, is_numeric] = frame.iloc[:, is_numeric].to_numpy(dtype=float, na_value=np.nan)
+
+    # The texts are gathered column by column, and `places` then puts them in the order of the rows.
+    texts = [Fields.of_texts(list(frame.columns)).texts]
+    places = np.full((n_rows, width), -1)
+    places[0] = np.arange(width)
+    n_texts = width
+    for column in np.flatnonzero(~is_numeric):
+        fields = Fields.of(column_fields(frame.iloc[:, column]))
+        is_number = np.asarray(fields.texts.is_null())
+        numbers[1:, column][is_number] = fields.numbers
+        places[1:, column] = n_texts + np.arange(len(frame))
+        texts.append(fields.texts)
+        n_texts += len(frame)
+
+    in_rows = pa.concat_arrays(texts).take(pa.array(places.ravel(), mask=places.ravel() < 0))
+    typed_numbers = numbers.ravel()[np.asarray(in_rows.is_null())]
+    return Collected(Fields(in_rows, typed_numbers), lengths=np.full(n_rows, width))
+
+
+def column_fields(column: pd.Series) -> list[Field]:
+    return list(map(field_of, column.to_numpy(dtype=object)))
+
+
+def has_typed_numbers(frame: pd.DataFrame) -> bool:
+    """Tell whether any column holds only numbers, which shows that the real header is not among the rows."""
+    return bool(frame.iloc[:1, _hold_numbers(frame)].notna().any(axis=None))
+
+
+def label_columns(frame: pd.DataFrame) -> tuple[str, ...]:
+    """Return the headings of the columns that are typed as categories, as truth values or as dates."""
+    return tuple(
+        heading
+        for heading, dtype in zip(frame.columns, frame.dtypes, strict=True)
+        if isinstance(dtype, pd.CategoricalDtype) or dtype.kind in "bM"
+    )
+
+
+def _hold_numbers(frame: pd.DataFrame) -> np.ndarray:
+    """Mark the columns whose type is a number that a float holds exactly."""
+    kinds = np.array([dtype.kind for dtype in frame.dtypes])
+    is_integer = np.isin(kinds, ["i", "u"])
+    integers = frame.iloc[:, is_integer].to_numpy(dtype=float, na_value=0)
+    is_integer[is_integer] = (np.abs(integers) < LARGEST_EXACT_INTEGER).all(axis=0)
+    return is_integer | (kinds == "f")
