@@ -43,4 +43,5 @@ def results(study):
         fscre.tl.outliers(data)
         data.obsm["cna"] = data.to_df().iloc[:, :2] + np.random.default_rng(0).normal(size=(data.n_obs, 2))
         fscre.tl.attenuation(data)
+        fscre.tl.contrast(data, by=r"$\site{$")
     return data

@@ -1,5 +1,6 @@
 """At 3.5 × 3 inches, every plot is whole and legible."""
 
+import warnings
 from itertools import pairwise
 
 import matplotlib.pyplot as plt
@@ -45,6 +46,8 @@ def tumours():
     with quiet_libraries():
         data.mod["cna"] = AnnData(rna + np.random.default_rng(0).normal(0, rna.std() / 2, rna.shape))
     fscre.tl.attenuation(data, proteins, **shared)
+    with warnings.catch_warnings(action="ignore", category=fscre.FscreWarning):  # of the small groups
+        fscre.tl.contrast(data, by="histology", **shared)
     fscre.tl.fit(data, proteins[:8], **shared)
     with pytest.warns(fscre.FscreWarning):
         fscre.tl.validate(data, fscre.get.model(data), progress=False)

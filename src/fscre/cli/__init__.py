@@ -14,7 +14,7 @@ from fscre.core.errors import InputError
 from fscre.core.wording import at_the_shell
 from fscre.io.output_files import OutOfSpaceError
 
-_COMMANDS = ("run", "inspect", "predict", "validate", "merge")
+_COMMANDS = ("run", "contrast", "inspect", "predict", "validate", "merge")
 
 
 class _BadInput(click.ClickException):

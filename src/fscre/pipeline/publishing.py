@@ -1,4 +1,4 @@
-"""The files that `run` and `merge` write."""
+"""The files that `run`, `contrast` and `merge` write."""
 
 from __future__ import annotations
 
@@ -20,7 +20,9 @@ from fscre.report import render_report
 from fscre.results.storage import TABLE_FILES, group_keys, has_step
 
 
-def publish(mdata: MuData | None, record: RunRecord, folder: RunFolder, warnings: list[str]) -> None:
+def publish(
+    mdata: MuData | None, record: RunRecord, folder: RunFolder, warnings: list[str], *, has_model: bool = True
+) -> None:
     """Write the tables, the model, the data, the report and the record into the run's folder.
 
     `warnings` comes from `recorded_warnings`, and so grows while the files are written. A shard without proteins
@@ -30,7 +32,8 @@ def publish(mdata: MuData | None, record: RunRecord, folder: RunFolder, warnings
     with folder.publishing() as staged:
         if mdata is not None:
             _write_tables(mdata, staged)
-            _write_model(mdata, staged)
+            if has_model:
+                _write_model(mdata, staged)
             write_h5mu(mdata, staged / RESULTS_FILE)
 
         record = record | {"warnings": list(warnings), "file_warnings": warnings[n_earlier_warnings:]}

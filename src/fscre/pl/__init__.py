@@ -10,6 +10,7 @@ from fscre.pl._accuracy import accuracy, held_out
 from fscre.pl._associations import associations, lead_gene
 from fscre.pl._attenuation import attenuation
 from fscre.pl._classes import protein_enrichment
+from fscre.pl._contrasts import contrasts
 from fscre.pl._enrichment import enrichment
 from fscre.pl._explained import explained
 from fscre.pl._genes import gene_pairs, selection, selection_map
@@ -24,6 +25,7 @@ __all__ = [
     "accuracy",
     "associations",
     "attenuation",
+    "contrasts",
     "enrichment",
     "explained",
     "flagged_cells",

@@ -54,6 +54,9 @@ def protein_enrichment(
     if sets.empty:
         return placement.empty(title, "No set has enough studied proteins for a test.")
 
+    if "versus" in sets:  # the sets of the contrasts, for which each group has a row
+        sets = sets.assign(term=sets["term"].map(class_label) + ", in " + sets["group"])
+
     canvas = placement.canvas(5, 1.4 + 0.34 * max(len(sets), _LEAST_ROWS))
     n_fitting = max(int((canvas.room.height - 1) / _ROW_HEIGHT), _LEAST_ROWS)
     sets = sets.head(n_fitting).sort_values("effect", ignore_index=True)

@@ -40,6 +40,9 @@ SCORE_LABELS = {
     "specific_pearson": "r beyond background",
     "own_spearman": "Spearman r with the transcript",
     "r2": "held-out R²",
+    "beyond_rna": "change beyond the RNA",
+    "protein": "change in protein",
+    "rna": "change in RNA",
 }
 # The least mean sign, in size, that counts as a direction: three selections in four agree.
 STEADY_SIGN = 0.5

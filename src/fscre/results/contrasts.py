@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fscre.container import transforms
 from fscre.core.frames import with_plain_text
-from fscre.findings.contrasts import Contrasts
+from fscre.core.settings import FALSE_DISCOVERY_RATE
+from fscre.findings.contrasts import CHANGES, Contrasts
 from fscre.findings.contrasts.protein_sets import Evidence, ProteinSets
 from fscre.results.storage import load_settings, load_step
 from fscre.stability.protein_classes import testable_classes
@@ -33,6 +35,35 @@ def control_of(settings: dict[str, Any]) -> str:
     """Return what the groups were compared with. Earlier releases had no control group."""
     versus = settings.get("versus")
     return REST if versus is None else versus
+
+
+def unit_of(settings: dict[str, Any], role: str) -> str:
+    """Name the unit of the changes in "rna" or "protein". It is known only where fscre took the logs."""
+    method = settings["normalization"][role]["method"]
+    if method == transforms.NONE:
+        return "units of the data"
+    return "log₂ units" if method in (transforms.LOG2, transforms.LOG2_PLUS_ONE) else "natural log units"
+
+
+def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
+    """Turn the table of contrasts into one row for each protein and group, as plots and summaries need it.
+
+    Each change has two columns, such as `rna_effect` and `rna_qvalue`. `label` is the protein's symbol or name.
+    """
+    keys = ["protein", "group"]
+    proteins = table[table["term"] == "protein"]
+    changes = proteins[keys].assign(label=proteins.get("protein_symbol", proteins["protein"]))
+    for term in CHANGES:
+        tests = table.loc[table["term"] == term, [*keys, "effect", "qvalue"]]
+        tests = tests.rename(columns={"effect": f"{term}_effect", "qvalue": f"{term}_qvalue"})
+        changes = changes.merge(tests, on=keys, how="left")
+    return changes.assign(is_beyond_rna=changes["beyond_rna_qvalue"] <= FALSE_DISCOVERY_RATE)
+
+
+def largest_beyond_rna(changes: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of `side_by_side` that change beyond their RNA, the furthest first."""
+    beyond = changes[changes["is_beyond_rna"]]
+    return beyond.sort_values("beyond_rna_effect", key=np.abs, ascending=False, kind="stable")
 
 
 def changed_set_table(data: Any, key: str, members: pd.DataFrame, term: str) -> pd.DataFrame:

@@ -282,7 +282,12 @@ def _check_sizes(train_size: float, n_samples: int) -> None:
     """Refuse a `train_size` that leaves too few samples on either side."""
     n_train = n_training(train_size, n_samples)
     if n_train < MIN_TRAIN or n_samples - n_train < MIN_TEST:
-        fix = "Change train_size (--train-size)." if n_samples >= MIN_TRAIN + MIN_TEST else "More samples are needed."
+        fix = "Change train_size (--train-size)."
+        if n_samples < MIN_TRAIN + MIN_TEST:
+            fix = (
+                "More samples are needed. To compare the groups of an experiment, three in each are enough: use "
+                "`fscre contrast`, or fscre.tl.contrast in Python."
+            )
         raise InputError(
             f"With {n_samples} matched samples, train_size={train_size:g} leaves {min(n_train, n_samples)} to train on "
             f"and {max(n_samples - n_train, 0)} to test on, but at least {MIN_TRAIN} and {MIN_TEST} are needed. {fix}"

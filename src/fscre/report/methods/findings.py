@@ -6,6 +6,8 @@ from collections.abc import Iterator
 
 from fscre.core.notes import count
 from fscre.core.settings import FALSE_DISCOVERY_RATE
+from fscre.findings.contrasts import CHANGES
+from fscre.findings.contrasts.changes import CARRY_OVER_QUANTILE, CLEAR_T, DEFAULT_CARRY_OVER, LEAST_CLEAR
 from fscre.findings.gene_tests.partners import MANY_PROTEINS
 from fscre.findings.gene_tests.signals import SIGNAL_LEVEL
 from fscre.lmm.background import EXACT, kind_for
@@ -79,8 +81,13 @@ def enrichment(step: Settings) -> Iterator[str]:
 
 def protein_classes(step: Settings) -> Iterator[str]:
     """Describe the test of sets of proteins."""
+    ranked_by = f"“{step['score']}”"
+    if step["score"] == "beyond_rna":
+        ranked_by = "the t statistics of both parts of the test beyond the RNA, which a set had to pass alike"
+    elif step["score"] in CHANGES:
+        ranked_by = f"the t statistic of “{step['score']}”"
     yield (
-        f"Proteins were ranked by “{step['score']}”, and each set ({_source_of_sets(step)}) with at least "
+        f"Proteins were ranked by {ranked_by}, and each set ({_source_of_sets(step)}) with at least "
         f"{LEAST_MEMBERS} studied proteins was compared with the other studied proteins by its mean normal score, with "
         "a variance inflated for the correlation of its members (after Wu and Smyth 2012); p-values were corrected "
         "across the sets (Benjamini and Hochberg 1995)."
@@ -116,17 +123,41 @@ def contrasts(step: Settings) -> Iterator[str]:
     """Describe the comparison of groups."""
     adjustments = list(_adjustments(step))
     adjusted = f", adjusting for {listed(adjustments)}" if adjustments else ""
-    compared = "level" if step["own_transcript"] is False else "level beyond its transcript, and its slope on it,"
-    yield (
-        f"Each protein's {compared} in each group of “{step['by']}” was compared with the mean of the other groups by "
-        f"linear regression{adjusted}."
-    )
+    control = f"“{step['versus']}”" if step.get("versus") else "the mean of the other groups"
+    yield f"Each group of “{step['by']}” was compared with {control} by linear regression{adjusted}."
 
-    replicate = f"value of “{step['groupby']}”" if step["groupby"] else "sample"
-    yield (
-        f"Standard errors came from a jackknife that left out one {replicate} at a time (MacKinnon et al. 2023), and "
-        "p-values were corrected across proteins and groups (Benjamini and Hochberg 1995)."
-    )
+    terms = step.get("terms", ["level"])  # earlier releases tested only levels and slopes
+    if "protein" in terms:
+        yield from _changes(step, has_transcripts="beyond_rna" in terms)
+    if "level" in terms or "slope" in terms:
+        compared = "level" if step["own_transcript"] is False else "level beyond its transcript, and its slope on it"
+        replicate = f"value of “{step['groupby']}”" if step["groupby"] else "sample"
+        yield (
+            f"For each protein's {compared}, standard errors came from a jackknife that left out one {replicate} at a "
+            "time (MacKinnon et al. 2023)."
+        )
+    yield "The p-values of each kind were corrected across proteins and groups (Benjamini and Hochberg 1995)."
+
+
+def _changes(step: Settings, *, has_transcripts: bool) -> Iterator[str]:
+    """Describe the moderated tests, and the rule for a change beyond the RNA's."""
+    comparisons = step["comparisons"]
+    if step["groupby"]:
+        paired = [f"“{group}”" for group, comparison in comparisons.items() if comparison["is_paired"]]
+        pairs = f", and {listed(paired)} compared within each" if paired else ""
+        yield f"Samples of one group with the same value of “{step['groupby']}” were averaged{pairs}."
+
+    features = "proteins and transcripts" if has_transcripts else "proteins"
+    yield f"The changes of {features} got t tests with variances moderated across features (Smyth 2004)."
+    if has_transcripts:
+        factors = listed(f"{comparison['carry_over']:.2f} in “{group}”" for group, comparison in comparisons.items())
+        yield (
+            "A protein changed beyond its RNA if both its change and that of the protein less λ times its transcript "
+            f"differed from 0 in the same direction, with the larger of the two p-values. λ ({factors}) was the "
+            f"{100 * CARRY_OVER_QUANTILE:g}th percentile of protein change over RNA change among transcripts with "
+            f"|t| > {CLEAR_T:g}, or {DEFAULT_CARRY_OVER:g} with fewer than {LEAST_CLEAR} of those; a protein's own "
+            "slope within the groups replaced it where that was larger."
+        )
 
 
 def validation(step: Settings) -> Iterator[str]:

@@ -17,6 +17,8 @@ _OF_OTHER_STEPS = {
     "expressed genes in RNA sequencing data. The American Journal of Human Genetics 103:907–917.",
     "MacKinnon et al. 2023": "MacKinnon, Nielsen and Webb (2023). Fast and reliable jackknife and bootstrap methods "
     "for cluster-robust inference. Journal of Applied Econometrics 38:671–694.",
+    "Smyth 2004": "Smyth (2004). Linear models and empirical Bayes methods for assessing differential expression in "
+    "microarray experiments. Statistical Applications in Genetics and Molecular Biology 3:3.",
     "Williams 1959": "Williams (1959). The comparison of regression variables. Journal of the Royal Statistical "
     "Society B 21:396–399.",
     "Wu and Smyth 2012": "Wu and Smyth (2012). Camera: a competitive gene set test accounting for inter-gene "
