@@ -22,7 +22,7 @@ workflow {
     if (workflow.session.config.conda?.enabled) {
         writeCondaEnvironment(projectDir, workflow.workDir.resolve("environments/${workflow.sessionId}/fscre.yml"))
     }
-    def defaults = [by: params.by, extra_mods: params.extra_mods].findAll { _name, value -> value != null }
+    def defaults = [by: params.by, versus: params.versus, contrast: params.contrast, extra_mods: params.extra_mods].findAll { _name, value -> value != null }
     rows = rows.collect { row -> defaults.collectEntries { name, value -> [name, value.toString()] } + row }
     def reference = params.reference ? file(params.reference, checkIfExists: true, glob: false).toUriString() : null
     rows = rows.collect { row -> reference ? [reference: reference] + row : row }

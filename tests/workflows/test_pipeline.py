@@ -116,6 +116,29 @@ def test_groups_and_switches_reach_the_study(nextflow, monkeypatch):
 
 
 @needs_engine
+def test_an_experiment_gets_the_tables_of_fscre_contrast(nextflow, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(cache_folder().parent))
+    rng, samples = np.random.default_rng(0), [f"mouse{number}" for number in range(6)]
+    for name in ("rna", "protein"):
+        pd.DataFrame(rng.normal(size=(6, 40)), samples).add_prefix("gene").to_csv(f"{name}.csv")
+    pd.DataFrame({"arm": ["it's $0"] * 3 + ["drug"] * 3}, samples).to_csv("samples.csv", index_label="sample")
+    Path("sets.gmt").write_text("SET\t\t" + "\t".join(f"gene{number}" for number in range(8)))
+    Path("cohorts.csv").write_text(
+        "id,rna,protein,sample_sheet,by,versus,gene_sets\ndata,rna.csv,protein.csv,samples.csv,arm,it's $0,sets.gmt\n"
+    )
+    arguments = ["--rna", "rna.csv", "--protein", "protein.csv", "--sample-sheet", "samples.csv", "--by", "arm"]
+    arguments += ["--versus", "it's $0", "--protein-sets", "sets.gmt", "--protein-score", "protein"]
+    result = CliRunner().invoke(main, ["contrast", *arguments, "-o", "direct"])
+    assert result.exit_code == 0, result.output
+
+    _, tasks = nextflow("--input", "cohorts.csv", *STUB[1:], "--contrast_args=--protein-score protein")
+    assert tasks == ["COMPLETED"] * 2
+    assert set(tables_in("direct")) == {"contrasts.tsv", "protein_enrichment.tsv"}
+    assert tables_in("results/data") == tables_in("direct")
+    assert "beyond their RNA" in Path("results/data/report.html").read_text(encoding="utf-8")
+
+
+@needs_engine
 def test_further_tables_reach_the_study(nextflow, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(cache_folder().parent))
     rng, samples = np.random.default_rng(0), [f"sample{number}" for number in range(40)]
@@ -241,7 +264,7 @@ def test_schema_configuration_and_manual_have_the_same_parameters():
     assert [name for name in parameters_of_schema() if f"`--{name}`" not in manual] == []
 
 
-@pytest.mark.parametrize("name", ["inspect", "run", "merge"])
+@pytest.mark.parametrize("name", ["inspect", "run", "merge", "contrast"])
 def test_module_is_described_as_it_is(name):
     folder = WORKFLOWS / "modules" / "fscre" / name
     script, described = (folder / "main.nf").read_text(), yaml.safe_load((folder / "meta.yml").read_text())

@@ -14,7 +14,7 @@ def fileColumns() {
 }
 
 def rowsOf(sheet) {
-    def known = ['id'] + fileColumns() + ['example', 'covariates', 'groupby', 'by', 'extra', 'extra_mods', 'rna_format', 'protein_format']
+    def known = ['id'] + fileColumns() + ['example', 'covariates', 'groupby', 'by', 'versus', 'contrast', 'extra', 'extra_mods', 'rna_format', 'protein_format']
     // Spreadsheets write rows of bare commas, and a byte-order mark before the header.
     def lines = sheet.splitCsv(sep: sheet.extension == 'tsv' ? '\t' : ',', quote: '"', strip: true)
     def filled = lines.findAll { cells -> cells.any { cell -> cell } }
@@ -54,8 +54,12 @@ def cohortOf(row, sheet) {
     if (!(row.example?.toLowerCase() in [null, 'true', 'false'])) {
         error("The cohort '${row.id}' has '${row.example}' under example. Write true for the bundled example, or leave it empty.")
     }
+    if (!(row.contrast?.toLowerCase() in [null, 'true', 'false'])) {
+        error("The cohort '${row.id}' has '${row.contrast}' under contrast. Write true to compare the groups of by, or leave it empty.")
+    }
     def meta = row.findAll { column, _cell -> !(column in fileColumns() + ['extra']) }
     meta += [example: row.example?.toLowerCase() == 'true', covariates: row.covariates?.tokenize(';')?.collect { name -> name.trim() }?.findAll()]
+    meta.contrast = row.contrast?.toLowerCase() == 'true'
     meta.extra_mods = row.extra_mods?.tokenize(';')?.collect { name -> name.trim() }?.findAll()
     def sources = ['data', 'rna', 'protein', 'manifest'].findAll { role -> row[role] } + (meta.example ? ['example'] : [])
     if (!(sources in [['data'], ['rna', 'protein'], ['manifest'], ['example']])) {

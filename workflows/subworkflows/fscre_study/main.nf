@@ -1,9 +1,11 @@
-include { FSCRE_INSPECT } from '../../modules/fscre/inspect/main'
-include { FSCRE_RUN     } from '../../modules/fscre/run/main'
-include { FSCRE_MERGE   } from '../../modules/fscre/merge/main'
+include { FSCRE_INSPECT  } from '../../modules/fscre/inspect/main'
+include { FSCRE_CONTRAST } from '../../modules/fscre/contrast/main'
+include { FSCRE_RUN      } from '../../modules/fscre/run/main'
+include { FSCRE_MERGE    } from '../../modules/fscre/merge/main'
 include { checkedManifest ; stageable } from './staging'
 
 // Read and match each cohort once, scatter its proteins over shards, and merge them into one result and report.
+// An experiment, whose meta has `contrast` or `versus`, gets its contrasts instead, which take only one task.
 workflow FSCRE_STUDY {
     take:
     cohorts // [meta, files]: meta as the modules describe it, and a map with some of data, rna, protein, sample_sheet, manifest, targets, gene_sets, transcript_map, reference, and extra, a map of further tables by name
@@ -26,8 +28,21 @@ workflow FSCRE_STUDY {
         }
     )
 
+    inspected = FSCRE_INSPECT.out.matched
+        .join(staged, failOnDuplicate: true)
+        .branch { meta, _matched, _files ->
+            experiments: meta.contrast || meta.versus != null
+            cohorts: true
+        }
+
+    FSCRE_CONTRAST(
+        inspected.experiments.map { meta, matched, files ->
+            [meta, matched, files.targets ?: [], files.gene_sets ?: [], files.transcript_map ?: []]
+        }
+    )
+
     FSCRE_RUN(
-        FSCRE_INSPECT.out.matched.join(staged, failOnDuplicate: true).flatMap { meta, matched, files ->
+        inspected.cohorts.flatMap { meta, matched, files ->
             (1..n_shards).collect { shard ->
                 [meta, matched, files.targets ?: [], files.gene_sets ?: [], files.transcript_map ?: [], files.reference ?: [], shard, n_shards]
             }
@@ -43,12 +58,12 @@ workflow FSCRE_STUDY {
 
     emit:
     matched  = FSCRE_INSPECT.out.matched
-    tables   = FSCRE_MERGE.out.tables
-    h5mu     = FSCRE_MERGE.out.h5mu
+    tables   = FSCRE_MERGE.out.tables.mix(FSCRE_CONTRAST.out.tables)
+    h5mu     = FSCRE_MERGE.out.h5mu.mix(FSCRE_CONTRAST.out.h5mu)
     model    = FSCRE_MERGE.out.model
-    report   = FSCRE_MERGE.out.report
-    record   = FSCRE_MERGE.out.record
-    versions = FSCRE_INSPECT.out.versions.mix(FSCRE_RUN.out.versions, FSCRE_MERGE.out.versions)
+    report   = FSCRE_MERGE.out.report.mix(FSCRE_CONTRAST.out.report)
+    record   = FSCRE_MERGE.out.record.mix(FSCRE_CONTRAST.out.record)
+    versions = FSCRE_INSPECT.out.versions.mix(FSCRE_CONTRAST.out.versions, FSCRE_RUN.out.versions, FSCRE_MERGE.out.versions)
 }
 
 // The local files of a manifest. Whatever is wrong with one is left for fscre to explain.

@@ -50,7 +50,6 @@ def contrast(analysis: Analysis, versus: str | None = None) -> None:
         "by": by,
         "versus": control,
         "groupby": analysis.design.groupby,
-        "group_sizes": dict(zip(design.names, np.bincount(design.group, minlength=len(groups)), strict=True)),
         "comparisons": {name: comparison._asdict() for name, comparison in comparisons.items()},
         **analysis.recorded_of_confounders(),
     }

@@ -1,0 +1,51 @@
+process FSCRE_CONTRAST {
+    tag "${meta.id}"
+    label 'process_single'
+
+    conda "${moduleDir}/environment.yml"
+    // No image is published. Docker finds the one that you built; any other engine must be given yours.
+    container "${workflow.containerEngine == 'docker' ? 'fscre:latest' : ''}"
+
+    input:
+    tuple val(meta), path(data, stageAs: '.data/*'), path(targets, stageAs: '.targets/*'), path(gene_sets, stageAs: '.gene_sets/*'), path(transcript_map, stageAs: '.transcripts/*')
+
+    output:
+    tuple val(meta), path("${prefix}/*.tsv"), emit: tables
+    tuple val(meta), path("${prefix}/results.h5mu"), emit: h5mu
+    tuple val(meta), path("${prefix}/report.html"), emit: report
+    tuple val(meta), path("${prefix}/run.json"), emit: record
+    path 'versions.yml', emit: versions
+    tuple val("${task.process}"), val('fscre'), eval("fscre --version | sed 's/.* //'"), emit: versions_fscre, topic: versions
+
+    script:
+    def args = task.ext.args ?: ''
+    prefix = task.ext.prefix ?: "${meta.id}"
+    // The shell finds each file as the only one in its folder, so that no file's name is ever read as shell code.
+    def files = [
+        targets ? '--targets-file .targets/*' : '',
+        gene_sets ? '--protein-sets .gene_sets/*' : '',
+        transcript_map ? '--own-transcript-map .transcripts/*' : '',
+    ]
+    def given = ['--by': meta.by, '--versus': meta.versus, '--covariate': meta.covariates, '--groupby': meta.groupby, '--protein-sets': meta.gene_sets]
+    def options = given.collectMany { flag, values ->
+        [values].flatten().findAll { value -> value != null }.collect { value -> "${flag}='${value.toString().replace("'", "'\\''")}'" }
+    }
+    """
+    export XDG_CACHE_HOME="\$PWD/.cache" MPLCONFIGDIR="\$PWD/.cache/matplotlib"
+    export NUMBA_CACHE_DIR="\${NUMBA_CACHE_DIR:-\$PWD/.cache/numba}" FSCRE_CACHE="\${FSCRE_CACHE:-\$PWD/.cache/downloads}"
+    shopt -s dotglob
+
+    fscre contrast .data/* ${files.join(' ')} --output '${prefix}' ${options.join(' ')} ${args}
+
+    printf '"%s":\\n    fscre: %s\\n' '${task.process}' "\$(fscre --version | sed 's/.* //')" > versions.yml
+    """
+
+    stub:
+    prefix = task.ext.prefix ?: "${meta.id}"
+    """
+    mkdir '${prefix}'
+    touch '${prefix}'/{contrasts.tsv,protein_enrichment.tsv,results.h5mu,report.html,run.json}
+
+    printf '"%s":\\n    fscre: %s\\n' '${task.process}' "\$(fscre --version | sed 's/.* //')" > versions.yml
+    """
+}
