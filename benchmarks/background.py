@@ -135,7 +135,8 @@ def contrasts(_: Path, n_proteins: int = 400) -> Rows:
             )
             mdata.obs["group"], mdata.obs["donor"] = group.astype(str), donor.astype(str)
             fscre.tl.contrast(mdata, by="group", groupby=None if case == "RNA only" else "donor", progress=False)
-            shares = fscre.get.contrasts(mdata).groupby("term")["pvalue"].agg(lambda p: f"{(p <= 0.05).mean():.1%}")
+            tests = fscre.get.contrasts(mdata).query("term in ['level', 'slope']")
+            shares = tests.groupby("term")["pvalue"].agg(lambda p: f"{(p <= 0.05).mean():.1%}")
             rows.append({"groups": design, "they differ by": case} | shares.to_dict())
     return rows
 
