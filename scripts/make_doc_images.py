@@ -84,12 +84,27 @@ def draw_attenuation() -> None:
     save(pl.attenuation(mdata, show=False).figure, "attenuation")
 
 
+def draw_contrasts() -> None:
+    """The example is no experiment, so this one is simulated. Forty of its proteins change on their own."""
+    rng, shape = np.random.default_rng(0), (6, 1000)
+    is_treated = np.repeat([0, 1], 3)
+    rna = np.outer(is_treated, rng.laplace(0, 0.6, shape[1])) + rng.normal(0, 0.15, shape)
+    protein = rna * rng.uniform(0.3, 0.9, shape[1]) + rng.normal(0, 0.12, shape)
+    protein[:, :40] += np.outer(is_treated, rng.normal(0, 1.5, 40))
+    rna, protein = (pd.DataFrame(values).add_prefix("GENE").add_prefix("S", axis=0) for values in (rna, protein))
+    mdata = fscre.read(rna=rna, protein=protein, rna_orientation="samples-in-rows")
+    mdata.obs["arm"] = np.where(is_treated, "drug", "vehicle")
+    fscre.tl.contrast(mdata, by="arm", versus="vehicle")
+    save(pl.contrasts(mdata, show=False).figure, "contrasts")
+
+
 def main() -> None:
     IMAGES.mkdir(exist_ok=True)
     for draw in (draw_study, draw_validation, draw_swap, draw_proteome):
         mdata = fscre.datasets.cptac_ucec(extended=True)
         draw(mdata, list(mdata["prot"].var_names[:N_EXAMPLES]))
     draw_attenuation()
+    draw_contrasts()
 
 
 if __name__ == "__main__":

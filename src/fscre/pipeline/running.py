@@ -78,10 +78,10 @@ def run(
             plan = plan.with_design_from(inputs.study)
             protect_from_run(output, plan.files)
 
-            targets = _find_targets(inputs, plan)
+            targets = targets_of(inputs, plan)
             proteins = targets if part is None else part.share_of(targets)
             record = _record_of_run(inputs, plan, targets, part, proteins)
-            _tell_what_was_read(inputs.mdata, sources)
+            tell_what_was_read(inputs.mdata, sources)
             if folder.begin(record):
                 logger.info(f"Resuming the unfinished run in {folder.path}: saved work is not repeated.")
 
@@ -95,7 +95,7 @@ def run(
             return inputs.mdata
 
 
-def _find_targets(inputs: Inputs, plan: Plan) -> list[str]:
+def targets_of(inputs: Inputs, plan: Plan) -> list[str]:
     """Return the proteins that the options name, or else those of the manifest, or else all."""
     all_proteins = inputs.mdata[PROTEIN_MOD].var_names
     adjusted_for = covariate_proteins(plan.design.covariates or (), inputs.mdata.obs, all_proteins)
@@ -113,7 +113,7 @@ def _record_of_run(
     return new_record(settings, inputs.recorded(), None if shard is None else str(shard), proteins)
 
 
-def _tell_what_was_read(mdata: MuData, sources: Sources) -> None:
+def tell_what_was_read(mdata: MuData, sources: Sources) -> None:
     """Print a few lines of the input's record, and say where the rest is."""
     manifest = sources.manifest
     if manifest is not None and manifest.description:

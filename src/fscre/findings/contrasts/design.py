@@ -15,13 +15,15 @@ import pandas as pd
 from scipy import sparse
 
 from fscre.core.cohort import Cohort
-from fscre.findings.contrasts.least_squares import Covariates, Regression
+from fscre.findings.contrasts.least_squares import Covariates, Regression, within_levels
 from fscre.lmm.spectra import dense
 
 # A group takes part from this many samples on.
 LEAST_SAMPLES = 3
 # A protein is tested in a group that has this many replicates of it, so that one missing value spoils no triplicate.
 LEAST_REPLICATES = 2
+# What taking off a mean leaves of equal values.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -144,7 +146,10 @@ def models_of(design: Design) -> list[Model]:
             kept = _one_replicate_of_each_donor(donor, group, is_compared=weight != 0)
             models.append(Model([compared], False, kept, group[kept], terms[kept], level[kept]))
     if paired:
-        models.insert(0, Model(paired, True, everyone, group, terms, donor))
+        # A covariate that the donor determines, such as the sex or the plex, has nothing left to adjust for.
+        varies = np.abs(within_levels(mean_covariates, donor, np.bincount(donor))).max(axis=0) > _ROUNDING
+        paired_terms = np.hstack([indicators, mean_covariates[:, varies]])
+        models.insert(0, Model(paired, True, everyone, group, paired_terms, donor))
     return models
 
 

@@ -13,7 +13,7 @@ from fscre.core.errors import InputError
 from fscre.core.execution import one_thread
 from fscre.core.logs import logger, warn
 from fscre.core.notes import count, some
-from fscre.findings.contrasts import CHANGES, LEAST_SAMPLES, Contrasts
+from fscre.findings.contrasts import CHANGES, LEAST_SAMPLES, Contrasts, levels
 from fscre.findings.contrasts.design import LEAST_REPLICATES, Design
 from fscre.findings.contrasts.table import Comparison, run_contrasts
 from fscre.results.analysis import Analysis
@@ -38,7 +38,9 @@ def contrast(analysis: Analysis, versus: str | None = None) -> None:
     with one_thread():
         result, comparisons = run_contrasts(design, analysis.context.confounders, analysis.proteins, _all_own(analysis))
 
+    terms = _terms_of(analysis, design)
     if _were_made_equal_by_joining(analysis, design):
+        terms = ["slope"]
         slopes = result.table[result.table["term"] == "slope"]
         result = replace(result, table=slopes.reset_index(drop=True))
     else:
@@ -50,6 +52,7 @@ def contrast(analysis: Analysis, versus: str | None = None) -> None:
         "by": by,
         "versus": control,
         "groupby": analysis.design.groupby,
+        "terms": terms,
         "comparisons": {name: comparison._asdict() for name, comparison in comparisons.items()},
         **analysis.recorded_of_confounders(),
     }
@@ -87,6 +90,15 @@ def _all_own(analysis: Analysis) -> list[np.ndarray]:
     for protein, genes in zip(analysis.proteins, analysis.own, strict=True):
         own[protein] = genes
     return own
+
+
+def _terms_of(analysis: Analysis, design: Design) -> list[str]:
+    """Name the terms that the design allows, for the description of the methods."""
+    has_large_groups = (np.bincount(design.group) >= levels.LEAST_SAMPLES).sum() >= 2
+    terms = [*CHANGES, "level", "slope"] if has_large_groups else list(CHANGES)
+    if analysis.adjusts_for_own:
+        return terms
+    return [term for term in terms if term in ("protein", "level")]
 
 
 def _were_made_equal_by_joining(analysis: Analysis, design: Design) -> bool:
