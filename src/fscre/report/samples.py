@@ -29,9 +29,11 @@ class Quality(NamedTuple):
 
     n_samples: int
     n_flagged: int  # RNA values
+    n_with_flagged: int  # samples that have any of those
     n_outlying: int  # samples with unusually many of those
     n_with_outlying_proteins: int
     matches: dict[str, int] | None  # the number of samples with each `rna_match`, where swaps can be told
+    swapped: list[str]
     doubtful: list[Doubtful]
 
 
@@ -55,9 +57,11 @@ def quality_of(samples: pd.DataFrame) -> Quality:
     return Quality(
         n_samples=len(samples),
         n_flagged=int(samples["n_flagged"].sum()),
+        n_with_flagged=int((samples["n_flagged"] > 0).sum()),
         n_outlying=int(samples["outlying"].sum()),
         n_with_outlying_proteins=int(np.sum(samples.get("outlying_proteins", 0))),
         matches=matches,
+        swapped=list(samples["sample"][samples["rna_match"] == OTHER]) if matches else [],
         doubtful=doubtful,
     )
 

@@ -1,21 +1,25 @@
 // On paper nothing can be paged or unfolded, and the controls no longer tell what was chosen.
 
 function choicesInWords() {
-  const conditions = [
-    query() && `match the search “${view.search.trim()}”`,
-    view.kind && `have the verdict “${kinds.get(view.kind).label.toLowerCase()}”`,
-    view.group && `were studied in “${view.group}”`,
-  ].filter(Boolean);
-  const all = counted(proteins.length, groups.length ? "case" : "protein");
-  const which = conditions.length ? `Proteins that ${listed(conditions)}: ${whole(view.rows.length)} of ${whole(proteins.length)}` : all;
+  const conditions = [];
+  if (query()) conditions.push(`match the search “${view.search.trim()}”`);
+  if (view.kind) conditions.push(`have the verdict “${kinds.get(view.kind).label.toLowerCase()}”`);
+  if (view.group) conditions.push(`were studied in “${view.group}”`);
+  if (view.finding) conditions.push(`have ${findingWithId(view.finding).label.toLowerCase()}`);
+
+  const which = conditions.length
+    ? `Proteins that ${listed(conditions)}: ${whole(view.rows.length)} of ${whole(proteins.length)}`
+    : counted(proteins.length, groups.length ? "case" : "protein");
   return `${which}, sorted by “${view.column.label}”.`;
 }
 
-/** At the very end, so that hundreds of pages do not come between the reader and the rest of the report. */
+/** The whole table comes at the very end, so that hundreds of pages do not stand before the rest of the report. */
 function appendix() {
-  const headings = columns.map((column) => [column.label, column.numeric ? "number" : null]);
-  const rows = view.rows.map((protein) => make("tr", {}, rowHeading(protein.name, matchNote(protein, query())), entriesOf(protein)));
-  return [make("h2", {}, "The whole table"), make("p", {}, choicesInWords()), table(headings, rows)];
+  const headings = columns.map((column) => (column.numeric ? numberHeading(column.label) : wordHeading(column.label)));
+  const rows = view.rows.map((protein) =>
+    row(rowHeading(protein.name, matchNote(protein, query())), entriesOf(protein)),
+  );
+  return [make("h2", {}, "The whole table"), paragraph(choicesInWords()), table(headings, rows)];
 }
 
 let unfolded = [];
@@ -24,8 +28,12 @@ addEventListener("beforeprint", () => {
   const isPaged = view.rows.length > PAGE_SIZE;
   byId("choices").textContent = choicesInWords() + (isPaged ? " The whole table is at the end." : "");
   byId("appendix").replaceChildren(...(isPaged ? appendix() : []));
+  // Paper has its own width and smaller type, in which all columns fit.
+  fitColumns(byId("protein-table"), Infinity);
+
   // A protein's own folds keep genes that are no finding out of plain view, which is as right on paper.
-  unfolded.push(...[...document.querySelectorAll("details:not([open])")].filter((fold) => !byId("protein").contains(fold)));
+  const closed = [...document.querySelectorAll("details:not([open])")];
+  unfolded.push(...closed.filter((fold) => !byId("protein").contains(fold)));
   for (const fold of unfolded) fold.open = true;
 });
 
@@ -33,4 +41,5 @@ addEventListener("afterprint", () => {
   byId("appendix").replaceChildren();
   for (const fold of unfolded) fold.open = false;
   unfolded = [];
+  fitTable();
 });

@@ -1,45 +1,62 @@
 // What a search finds, and what to say when it seems to find too little.
 
-/** The genes that the report names as findings for a protein, each as [name, role]. */
+// A shorter search would find some gene set for nearly every protein.
+const LEAST_LETTERS_OF_PHRASE = 3;
+
+/** The genes that the report names as findings for a protein, each as {name, role}. */
 function namedGenes(protein) {
   const { tests } = protein;
-  const inRole = (role, names) => (names ?? []).map((name) => [name, role]);
+  const inRole = (role, names = []) => names.map((name) => ({ name, role }));
+  const genesOf = (records) => records?.map(({ gene }) => gene);
   return [
-    ...inRole("lead", leadsOf(protein).map(([gene]) => gene)),
-    ...inRole("own transcript", protein.own ?? tests?.own.map(([gene]) => gene)),
-    ...inRole("stand-in", tests?.signals.flatMap((signal) => signal.names)),
-    ...inRole("passes the test", tests?.others?.names),
-    ...inRole("lead in another cohort", protein.validated?.leads.map(([gene]) => gene)),
-    ...inRole("often selected", tests ? [] : protein.genes?.map(([gene]) => gene)),
+    ...inRole("lead", genesOf(leadsOf(protein))),
+    ...inRole("own transcript", protein.own ?? genesOf(tests?.own)),
+    ...inRole("stand-in", signalsOf(protein).flatMap((signal) => signal.standIns)),
+    ...inRole("passes the test", tests?.others),
+    ...inRole("lead in another cohort", genesOf(protein.validated?.leads)),
+    ...inRole("often selected", tests ? [] : genesOf(protein.genes)),
   ];
 }
 
-const contains = (name, query) => name.toLowerCase().includes(query);
+/** The gene sets, classes, samples and groups of a protein's other findings, each as {name, role}. */
+function namedPhrases(protein) {
+  return FINDINGS.filter((finding) => finding.phrases && finding.has(protein)).flatMap(({ phrases }) => phrases(protein));
+}
+
+// A gene is found by any part of its name. A phrase is found from the start of any word in it or in its role.
+const geneText = ({ name }) => name.toLowerCase();
+const phraseText = ({ name, role }) => ` ${name} ${role} `.toLowerCase();
+const phraseQuery = (query) => (query.length < LEAST_LETTERS_OF_PHRASE ? ` ${query} ` : ` ${query}`);
+const isInName = (protein, query) => protein.name.toLowerCase().includes(query);
 
 function matches(protein, query) {
-  if (!query) return true;
-  // Kept, so that each further letter costs a proteome one comparison for each protein.
-  protein.searched ??= [protein.name, ...namedGenes(protein).map(([name]) => name)].join("\n").toLowerCase();
-  return protein.searched.includes(query);
+  if (!query || isInName(protein, query)) return true;
+  // Kept, so that each further letter costs a proteome only two comparisons for each protein.
+  protein.searched ??= {
+    genes: namedGenes(protein).map(geneText).join("\n"),
+    phrases: namedPhrases(protein).map(phraseText).join("\n"),
+  };
+  return protein.searched.genes.includes(query) || protein.searched.phrases.includes(phraseQuery(query));
 }
 
 /** Why a protein is among the results, where its name does not tell. */
 function matchNote(protein, query) {
-  if (contains(protein.name, query)) return null;
-  const [gene, role] = namedGenes(protein).find(([name]) => contains(name, query));
-  return note(`${gene} (${role})`);
+  if (isInName(protein, query)) return null;
+  const genes = namedGenes(protein);
+  const { name, role } =
+    genes.find((gene) => geneText(gene) === query) ??
+    genes.find((gene) => geneText(gene).includes(query)) ??
+    namedPhrases(protein).find((phrase) => phraseText(phrase).includes(phraseQuery(query)));
+  return note(`${name} (${role})`);
 }
 
-/** `hidden` are the proteins that match the search, but not the verdict. */
+/** `hidden` are the proteins that match the search, but not the other choices. `showAll` drops those. */
 function searchAdvice(search, shown, hidden, showAll) {
   if (!search) return [];
   if (hidden.length) {
-    const names = hidden.slice(0, 3).map((protein) => `${fullName(protein)} (${kinds.get(protein.kind).label.toLowerCase()})`);
-    const rest = hidden.length > 3 ? [`${whole(hidden.length - 3)} more`] : [];
-    const button = make("button", { type: "button", onclick: showAll }, "Show all verdicts");
-    return [`The chosen verdict hides ${listed([...names, ...rest])}. `, button];
+    const names = hidden.map((protein) => `${fullName(protein)} (${kinds.get(protein.kind).label.toLowerCase()})`);
+    return [`The chosen filters hide ${listed(firstFew(names, 3))}. `, button("Show all that match", showAll)];
   }
   if (shown.length) return [];
-  const genes = tested ? "genes that passed the test" : "most often selected genes";
-  return [`“${search}” is in no protein's name, nor among the own transcripts and ${genes} that this report lists.`];
+  return [`“${search}” is in no protein's name, nor among the genes, gene sets and other findings that this report lists.`];
 }
