@@ -99,7 +99,7 @@ def test_chance_and_skipped_proteins_show_no_findings(page):
     assert page.text_content("#signals .figure") == "No gene passes the test, among 60."
     assert [page.is_visible(f"#{it}") for it in ("accuracy", "lead", "genes", "sets")] == [True, False, False, False]
     press(page, "empty")
-    assert page.text_content("#verdict").startswith("Skipped: too few samples")
+    assert page.text_content("#verdict").startswith("Its prediction was skipped: too few samples")
     assert page.is_hidden("#accuracy")
 
 

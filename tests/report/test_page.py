@@ -47,7 +47,7 @@ def test_the_page_opens_with_the_answer_and_each_warning_once(results):
     assert "9.9" in text_of(page, "versions")
     assert "3 of 5 proteins" in text_of(page, "outcome")
     assert "1 protein had to be skipped" in text_of(page, "outcome")
-    assert "in 1 sample" in text_of(page, "quality")
+    assert "in 1 of 90 samples" in text_of(page, "quality")
     assert "s5 Unusually many RNA values are flagged." in text_of(page, "doubtful")
     assert "treat correlated genes as independent" in text_of(page)
     assert 'id="contamination"' not in page
@@ -90,8 +90,10 @@ def test_warnings_from_python_are_shown_and_their_absence_is_not_made_up(study, 
 
 def test_only_genes_and_sets_that_pass_are_embedded(results, proteins_in):
     proteins, lead = proteins_in(render_report(results)), get.associations(results, "G0").query("lead").iloc[0]
-    gene, *figures = proteins["G0"]["tests"]["signals"][0]["lead"]
-    assert (gene, figures) == ("G1", pytest.approx(list(lead[["effect", "se", "qvalue"]]), abs=1e-3))
+    gene, sign, *figures = proteins["G0"]["tests"]["signals"][0]["lead"]
+    effect, reach = lead["effect"], 1.96 * lead["se"]
+    assert (gene, sign) == ("G1", "+")
+    assert figures == pytest.approx([effect, effect - reach, effect + reach, lead["qvalue"]], abs=1e-3)
     assert len(get.associations(results, "noise")) >= 10
     assert proteins["noise"]["tests"] == {"nTested": 60, "own": [], "signals": []}
     assert len(proteins["G0"]["sets"]) == (get.enrichment(results, "G0")["qvalue"] <= 0.05).sum() > 0

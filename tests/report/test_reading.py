@@ -204,7 +204,7 @@ def test_search_takes_part_of_a_genes_name_and_says_what_matched(page):
 def test_search_names_what_the_verdict_hides_and_offers_it(page):
     page.select_option("#kind", "specific genes")
     page.fill("#search", "rpl11")
-    assert page.text_content("#advice").startswith("The chosen verdict hides RPL11 (not detected).")
+    assert page.text_content("#advice").startswith("The chosen filters hide RPL11 (not detected).")
     page.click("#advice button")
     assert (listed(page), page.text_content("#protein-name")) == (["RPL11"], "RPL11")
     assert page.is_hidden("#advice")
@@ -226,13 +226,13 @@ def test_a_column_sorts_by_what_it_shows_and_each_p_and_q_says_whose_it_is(page,
     assert "q" not in page.locator("th").all_text_contents()
 
 
-def test_the_verdict_nothing_reads_as_not_detected_but_is_saved_as_stored(page):
+def test_the_verdict_nothing_reads_as_not_detected_on_the_page_and_in_the_download(page):
     page.select_option("#kind", label="Not detected")
     assert set(column(page, "Explained by")) == {"Not detected"}
     assert "Nothing" not in page.inner_text("#overview")
     with page.expect_download() as saved:
         page.click("#download")
-    assert set(pd.read_csv(saved.value.path(), sep="\t")["explained_by"]) == {"nothing"}
+    assert set(pd.read_csv(saved.value.path(), sep="\t")["explained_by"]) == {"Not detected"}
 
 
 def test_every_doubtful_sample_is_named_however_many(visit, results):
