@@ -9,6 +9,7 @@ import pandas as pd
 
 from fscre.core.docstrings import documented
 from fscre.core.frames import with_plain_text
+from fscre.core.logs import warn
 from fscre.core.settings import DEFAULT_KEY
 from fscre.findings.gene_tests.tester import Associations
 from fscre.get._rows import long_over_groups, rows_of
@@ -30,7 +31,8 @@ def summary(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEF
 
     `pvalue` tests the accuracy beyond the covariates against chance, `above_chance` is whether it is at most 0.01, and
     `qvalue` corrects it across proteins. `explained_by` is the verdict, and the `r2_` columns are what each part adds.
-    After `tl.fit` or `tl.associate` alone the accuracies are missing.
+    `n_stable` counts the stable genes, and `stable_genes` names the first five with their signs. After `tl.enrich`,
+    `gene_set` is the best one at q ≤ 0.05. After `tl.fit` or `tl.associate` alone the accuracies are missing.
     """
     table = summary_table(data, key)
     return rows_of(table, proteins, among=table)
@@ -47,13 +49,22 @@ def metrics(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEF
 @long_over_groups(Stability)
 @documented()
 def selection(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
-    """One row per protein and gene ever selected, the most frequent first.
+    """One row per protein and gene ever selected: the `stable` genes by their effect, then the others by frequency.
 
     `frequency` is the share of splits. Over those splits, `direction` is the mean sign of the coefficient and `effect`
-    its mean in sd of the protein per sd of the gene; its size orders equally frequent genes. Permutations add a
-    `qvalue`.
+    its mean in sd of the protein per sd of the gene. `correlation` is that of normal scores, beyond the covariates and
+    any antibody background, and `correlation_qvalue` corrects its test for all genes.
+
+    A gene is `stable` if its frequency is at least 0.5, that q-value is at most 0.05, and its effect and correlation
+    have one sign. A protein that is not predicted has none, nor has an unspecific antibody. Permutations add a
+    `qvalue` of the frequency.
     """
     study = load_step(data, key, Stability)
+    if "stable" not in study.selection:
+        warn(
+            f"uns[{key!r}] was stored by an earlier fscre, which did not flag stable genes, and a frequency alone has "
+            "no error rate. Run fscre.tl.stability again to get the column `stable`."
+        )
     return rows_of(study.selection, proteins, among=study.summary)
 
 

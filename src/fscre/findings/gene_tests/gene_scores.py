@@ -120,6 +120,13 @@ class SparseScores:
         self._sd = sd[self.genes]
         self._csr = (self._values.indptr, self._values.indices, steps)
 
+    @property
+    def matrix(self) -> sparse.csr_matrix:
+        """A copy of the scores as samples × `genes`, in which each gene is shifted so that its zeros are 0."""
+        indptr, indices, steps = self._csr
+        scores = sparse.csr_matrix((steps, indices, indptr), shape=self._values.shape)[:, self.genes]
+        return scores.astype(np.float32) * _STEP
+
     def _score_all_genes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Return the steps of all stored values, and each gene's mean, sd and number of distinct samples.
 

@@ -1,4 +1,4 @@
-"""The study: held-out accuracy and selection frequencies."""
+"""The study: held-out accuracy, selection frequencies and stable genes."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ from fscre.findings.own_correlation import own_spearman
 from fscre.results.analysis import Analysis, Outcome
 from fscre.results.further import further_inputs, reference_digest
 from fscre.stability.specificity import beyond_background, beyond_neighbours
+from fscre.stability.stable_genes import with_stable_genes
 from fscre.stability.study import Stability, run_stability
 from fscre.stability.tasks import background_kind
 from fscre.stability.verdicts import warn_of_low_power
@@ -41,6 +42,7 @@ def _study(analysis: Analysis, *, fit: FitSettings, settings: StabilitySettings,
     result, n_splits = run_stability(cohort, proteins, own, fit, settings, splitter, analysis.execution, inputs)
 
     result = _judge_specificity(result, analysis, cohort, proteins)
+    result = with_stable_genes(result, analysis.context.confounders, analysis.execution)
     result.summary["own_spearman"] = own_spearman(cohort, analysis.proteins, analysis.own)
     warn_of_low_power(len(cohort.obs), result.metrics, n_splits)
 
