@@ -13,7 +13,8 @@ from fscre.core.logs import warn
 from fscre.core.settings import DEFAULT_KEY
 from fscre.findings.gene_tests.tester import Associations
 from fscre.get._rows import long_over_groups, rows_of
-from fscre.ids.transcripts import find_proteins
+from fscre.get._symbols import with_symbols
+from fscre.ids.targets import find_proteins
 from fscre.results.analysis import Proteins
 from fscre.results.storage import load_step
 from fscre.results.summary import summary_table
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from mudata import MuData
 
 
+@with_symbols
 @long_over_groups(Stability, Associations)
 @documented()
 def summary(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
@@ -38,6 +40,7 @@ def summary(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEF
     return rows_of(table, proteins, among=table)
 
 
+@with_symbols
 @long_over_groups(Stability)
 @documented()
 def metrics(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
@@ -46,6 +49,7 @@ def metrics(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEF
     return rows_of(study.metrics, proteins, among=study.summary)
 
 
+@with_symbols
 @long_over_groups(Stability)
 @documented()
 def selection(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
@@ -68,6 +72,7 @@ def selection(data: MuData | AnnData, proteins: Proteins = None, *, key: str = D
     return rows_of(study.selection, proteins, among=study.summary)
 
 
+@with_symbols
 @long_over_groups(Stability)
 @documented()
 def gene_pairs(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
@@ -76,6 +81,7 @@ def gene_pairs(data: MuData | AnnData, proteins: Proteins = None, *, key: str = 
     return rows_of(study.pairs, proteins, among=study.summary)
 
 
+@with_symbols
 @long_over_groups(Stability)
 @documented()
 def held_out(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
