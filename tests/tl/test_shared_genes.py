@@ -107,23 +107,27 @@ def test_a_study_with_other_sharing_is_not_joined_to_the_fit(make_cohort):
     assert difference(data, "fscre", Stability, FinalFit) == "max_share"
 
 
-def test_shards_with_covariates_groups_and_gaps_merge_to_the_whole(make_cohort, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_with_covariates_groups_and_gaps_a_protein_does_not_depend_on_the_others(make_cohort):
     data = make_cohort(n_samples=80)
     data["rna"].X[::9, 10] = data["prot"].X[::11, 1] = np.nan
     data.obs["age"] = np.random.default_rng(0).normal(size=80)
     data.obs["arm"] = ["a", "b"] * 40
-    data.write("data.h5mu")
-    flags = "run data.h5mu --method paper --n-models 4 --max-share 3 --n-min 2 --n-splits 3 --covariate age"
-    flags += " --by arm --jobs 1"
-    for words in (f"{flags} -o whole", f"{flags} --shard 1/2 -o 1", f"{flags} --shard 2/2 -o 2", "merge 1 2 -o merged"):
-        result = CliRunner().invoke(main, words.split())
-        assert result.exit_code == 0, result.output
+    study = STUDY | {"max_share": 3, "n_min": 2, "n_splits": 3, "covariates": "age", "by": "arm", "copy": True}
+    among_all = get.selection(tl.stability(data, **study), "B")
+    alone = get.selection(tl.stability(data, "B", **study), "B")
+    assert_frame_equal(among_all, alone)
+    assert alone["frequency"].max() == 1
 
-    for name in ("selection.tsv", "coefficients.tsv"):
-        assert_frame_equal(pd.read_table(f"merged/{name}"), pd.read_table(f"whole/{name}"))
-    assert pd.read_table("merged/coefficients.tsv")["all_submodels"].str.contains(";").any()
-    settings = get.settings(mudata.read_h5mu("merged/results.h5mu"))["stability"]
+
+def test_the_flags_reach_the_study_and_the_coefficients(make_cohort, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    make_cohort().write("data.h5mu")
+    command = "run data.h5mu -t B --method paper --n-models 4 --max-share 3 --n-min 2 --n-splits 2 --jobs 1 -o out"
+    result = CliRunner().invoke(main, command.split())
+    assert result.exit_code == 0, result.output
+
+    assert pd.read_table("out/coefficients.tsv")["all_submodels"].str.contains(";").any()
+    settings = get.settings(mudata.read_h5mu("out/results.h5mu"))["stability"]
     assert (settings["max_share"], settings["n_min"]) == (3, 2)
 
 

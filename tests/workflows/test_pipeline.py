@@ -110,9 +110,11 @@ def test_groups_and_switches_reach_the_study(nextflow, monkeypatch):
     Path("targets.txt").write_text("ESR1\n")
     Path("cohorts.csv").write_text("id,example,targets\nucec,true,targets.txt\n")
     switches = "--run_args=--n-splits 2 --no-shared-variation --no-antibody-background"
+    switches += " --method paper --max-share 3 --n-min 2"
     nextflow("--input", "cohorts.csv", *STUB[1:], "--by", "histology", switches)
     settings = json.loads(Path("results/ucec/run.json").read_text())["settings"]
-    assert [settings[it] for it in ("by", "shared_variation", "antibody_background")] == ["histology", False, False]
+    expected = {"by": "histology", "shared_variation": False, "antibody_background": False, "max_share": 3, "n_min": 2}
+    assert {name: settings[name] for name in expected} == expected
 
 
 @needs_engine
