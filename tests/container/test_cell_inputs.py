@@ -18,7 +18,7 @@ def counts(make_data):
     rng = np.random.default_rng(0)
     rates, sticky = rng.lognormal(1, 1, (120, 40)), rng.lognormal(0, 1, 120)
     means = {"G0": 10 * rates[:, 0] * sticky, "G1": 10 * rates[:, 1], "IgG1": 20 * sticky}
-    return make_data(rng.poisson(rates).astype(float), {name: rng.poisson(it) * 1.0 for name, it in means.items()})
+    return make_data(rng.poisson(rates).astype(float), {name: rng.poisson(mean) * 1.0 for name, mean in means.items()})
 
 
 def fitted(counts, protein="auto", **settings):

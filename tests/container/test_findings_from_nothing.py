@@ -111,7 +111,10 @@ def test_markers_and_gates_keep_their_zeros(panel):
 @pytest.mark.parametrize("name", ["reap_pbmc", "pbmc_cell_types", "bmmc_two_batches"])
 def test_real_panels_lose_nothing(shared_data, name):
     with warnings.catch_warnings(action="ignore", category=FscreWarning):
-        assert not np.isnan(fscre.read(shared_data / name / "data.h5mu")["prot"].to_df()).any(axis=None)
+        proteins = fscre.read(shared_data / name / "data.h5mu")["prot"]
+    counts = proteins.to_df()
+    assert counts.notna().all(axis=None)
+    assert suspected_block(counts.to_numpy(), proteins.obs) is None
 
 
 @pytest.mark.parametrize("transform", [np.asarray, np.log1p])

@@ -42,7 +42,8 @@ def test_missing_labels_form_a_level():
 
 @pytest.mark.parametrize(
     ("values", "slip"),
-    [(PURITY, it) for it in ("<0.2", "85%", "0,5", "high", -999, 85, -9)] + [(AGES, it) for it in (">89", 999, -99)],
+    [(PURITY, slip) for slip in ("<0.2", "85%", "0,5", "high", -999, 85, -9)]
+    + [(AGES, slip) for slip in (">89", 999, -99)],
 )
 def test_a_slip_among_numbers_is_named(values, slip):
     with pytest.raises(InputError, match=rf"'{slip}'.* 'K00'.* missing="):

@@ -45,7 +45,9 @@ def cohort_of(data, *layers, **slots):
     return extract_cohort(data, Slots(**slots), CohortSettings(extra_mods=layers))
 
 
-@pytest.mark.parametrize("turn", [lambda it: it, lambda it: it.T, AnnData, lambda it: it.rename(index=str.lower)])
+@pytest.mark.parametrize(
+    "turn", [lambda table: table, lambda table: table.T, AnnData, lambda table: table.rename(index=str.lower)]
+)
 def test_samples_that_lack_a_layer_are_kept(turn):
     with pytest.warns(FscreWarning, match="'cna' lacks 3 samples"):
         mdata = fscre.read(rna=RNA, protein=PROTEIN, extra={"cna": turn(CNA.iloc[:2:-1])})
@@ -94,10 +96,10 @@ def test_sites_find_their_parent_and_its_transcript():
         cohort_of(fscre.read(**tables, protein_mod="phospho"), "prot"),
     ):
         expected = [[0], [1], [0], [3], [2], [4]]
-        assert [it.tolist() for it in own_transcripts(cohort, np.arange(6), True)] == expected
-        assert [it.tolist() for it in matched_features(cohort, np.arange(6))["prot"]] == expected
+        assert [found.tolist() for found in own_transcripts(cohort, np.arange(6), True)] == expected
+        assert [found.tolist() for found in matched_features(cohort, np.arange(6))["prot"]] == expected
     sites = matched_features(cohort_of(whole, "phospho"), np.array([0, 4]))["phospho"]
-    assert [it.tolist() for it in sites] == [[0, 2], [5]]
+    assert [found.tolist() for found in sites] == [[0, 2], [5]]
 
 
 def test_a_target_never_predicts_itself():

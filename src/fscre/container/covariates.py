@@ -22,13 +22,15 @@ CATEGORICAL = "categorical"
 # In the proteins' `.uns`: the column of `.obs` that names each sample's TMT plex.
 PLEXES_KEY = "fscre_plexes"
 
-# Whole numbers under a heading that ends in such a word number things, and measure nothing. The last word says what
-# they are: `patient_age` is an age, and `sequencing_batch_no` a batch.
-_LABEL_HEADING = re.compile(
-    r"(?:batch|plex|plate|channel|lane|pool|donor|patient|subject|participant|cluster|leiden|louvain|"
-    r"(?<![a-z])(?:run|set|setid|site|group|type|subtype|id|cent(?:er|re)))s?"
-    r"(?:[\W_\d]|id|no|nr|num|number|code|index|label|name|res|r(?=[\W_]*\d))*$",
-    re.IGNORECASE,
+# Whole numbers under a heading with such a word number things, and measure nothing.
+_BATCH_WORDS = re.compile(r"batch|plex|plate|channel|lane|pool|cluster|leiden|louvain|(?<![a-z])(run|set)(?![a-z])")
+# These words also say whose a quantity is, as in `patient_bmi`, so they count only at the end of a heading.
+_OWNER_WORDS = re.compile(
+    r"(donor|patient|subject|participant|(?<![a-z])(site|group|type|subtype|id|setid|cent(er|re)))"
+    r"([\W_\d]|id|no|nr|num|number|code|index|label|name)*$"
+)
+_QUANTITY_WORDS = re.compile(
+    r"(?<![a-z])(age|(hour|day|week|month|year)s|bmi|weight|height|size|count|dose|score|of|per)(?![a-z])"
 )
 # Each level becomes a column of the model.
 _MOST_LEVELS = 1000
@@ -171,7 +173,7 @@ def _typed(name: str, column: pd.Series, kind: str) -> pd.Series:
     is_known = ~says_missing(column)
     is_word = is_known & numbers.isna()
     are_whole = (numbers.dropna() % 1 == 0).all()
-    may_be_labels = are_whole and bool(_LABEL_HEADING.search(name))
+    may_be_labels = are_whole and _is_heading_of_labels(name)
 
     may_not_hold_words = is_word.any() and kind != CATEGORICAL
     if may_not_hold_words and (kind == NUMERIC or are_quantities(column[is_known], may_be_labels=may_be_labels)):
@@ -201,6 +203,13 @@ def _typed(name: str, column: pd.Series, kind: str) -> pd.Series:
     if hint or not pd.api.types.is_float_dtype(column):  # fractions have no other reading
         logger.info(f"The covariate {name!r} is taken as a number.{hint}")
     return numbers
+
+
+def _is_heading_of_labels(heading: str) -> bool:
+    heading = heading.lower()
+    if _QUANTITY_WORDS.search(heading):
+        return False
+    return bool(_BATCH_WORDS.search(heading) or _OWNER_WORDS.search(heading))
 
 
 def _is_meant_as_text(column: pd.Series, is_known: pd.Series, numbers: pd.Series) -> bool:

@@ -181,8 +181,7 @@ def empty_droplet_advice(log_depth: np.ndarray | None) -> str | None:
     return (
         f"Most barcodes look like empty droplets: {n_empty:,} of {len(depths):,} have under {limit:,.0f} RNA counts, "
         f"where a cell has about {cell_depth:,.0f}. RNA then predicts every antibody, since both tell cells from empty "
-        "droplets. Use the filtered matrix (Cell Ranger's filtered_feature_bc_matrix), or keep only the cells with "
-        "mask_obs (--mask-obs)."
+        "droplets. Use the filtered matrix (Cell Ranger's filtered_feature_bc_matrix), or drop the empty ones first."
     )
 
 
@@ -205,6 +204,10 @@ def _log(totals: np.ndarray) -> np.ndarray:
 def _recovered_totals(values: Matrix, seen: np.ndarray, scale: str) -> np.ndarray | None:
     """Return the total counts of samples that were scaled and perhaps logged, if the `seen` ones show their unit."""
     if (seen < 0).any():
+        return None
+    # A sample whose genes all have one count, as an empty droplet's do, cannot show a unit.
+    seen = seen[[len(np.unique(row[row > 0])) > 1 for row in seen]]
+    if not len(seen):
         return None
     logs_of_bases = [None] if scale == LINEAR else [*LOGS_OF_BASES.values(), None]
     for log_of_base in logs_of_bases:

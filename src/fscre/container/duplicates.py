@@ -11,8 +11,12 @@ from scipy import sparse
 from fscre.container.gene_profile import moments
 from fscre.container.matrices import Matrix
 from fscre.core.cohort import Cohort
+from fscre.core.errors import InputError
 from fscre.core.logs import warn
 from fscre.core.notes import count, some
+
+# In `.obs`: a label that copies of one sample share. `fscre.concat` writes it, since its rescaling hides them.
+COPIES_COLUMN = "fscre_copy_of"
 
 # Samples are compared on this many random directions, which roughly keep their distances.
 _N_DIRECTIONS = 48
@@ -29,11 +33,11 @@ _ROWS_AT_ONCE = 500
 def with_duplicates(cohort: Cohort) -> Cohort:
     """Return the cohort, with its `copies` set if the RNA of some samples is the same, or all but."""
     samples = cohort.rna.samples
-    first, second = _pairs_of_copies(cohort.rna.values)
+    first, second = np.hstack([pairs_of_copies(cohort.rna.values), labelled_pairs(cohort.obs)])
     if not len(first):
         return cohort
 
-    copies = _connected(first, second, len(samples))
+    copies = connected(first, second, len(samples))
     sets = [" = ".join(sorted(names)) for names in samples.groupby(copies).values() if len(names) > 1]
     warn(
         f"{count(len(sets), 'sample')} seem to be listed more than once, since their RNA is all but the same: "
@@ -52,11 +56,27 @@ def groups_with_copies(cohort: Cohort) -> np.ndarray | None:
     rows = pd.Series(np.arange(len(names)))
     first_of_group = rows.groupby(names.to_numpy()).transform("min")
     first_of_copies = rows.groupby(cohort.copies).transform("min")
-    joined = _connected(np.tile(rows, 2), np.concatenate([first_of_group, first_of_copies]), len(rows))
+    joined = connected(np.tile(rows, 2), np.concatenate([first_of_group, first_of_copies]), len(rows))
+    if cohort.groups is not None and names.nunique() > 1 and joined.max() == 0:
+        raise InputError(
+            "The groups of groupby (--groupby) share copies of the same samples, so none can be held out. Keep each "
+            "sample in one group only, as with mask_obs (--mask-obs)."
+        )
     return names.groupby(joined).transform("min").to_numpy()
 
 
-def _pairs_of_copies(values: Matrix) -> tuple[np.ndarray, np.ndarray]:
+def labelled_pairs(obs: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Pair each sample that `COPIES_COLUMN` labels with the first that has its label."""
+    if COPIES_COLUMN not in obs:
+        return np.zeros(0, int), np.zeros(0, int)
+    labels, _ = pd.factorize(obs[COPIES_COLUMN])
+    rows = np.arange(len(obs))
+    first_rows = pd.Series(rows).groupby(labels).transform("min").to_numpy()
+    is_repeat = (labels >= 0) & (first_rows != rows)
+    return rows[is_repeat], first_rows[is_repeat]
+
+
+def pairs_of_copies(values: Matrix) -> tuple[np.ndarray, np.ndarray]:
     """Return the rows of the first and of the second sample of each pair of copies."""
     sketch, has_enough_genes = _sketch(values)
     if len(sketch) <= _STRANGER or not has_enough_genes.any():
@@ -104,7 +124,7 @@ def _equal_pairs(sketch: np.ndarray) -> tuple[np.ndarray, ...]:
     return np.arange(len(sketch)), first_rows[kinds.ravel()]
 
 
-def _connected(first: np.ndarray, second: np.ndarray, n_samples: int) -> np.ndarray:
+def connected(first: np.ndarray, second: np.ndarray, n_samples: int) -> np.ndarray:
     """Number the samples so that those linked by a chain of pairs get the same number."""
     from scipy.sparse.csgraph import connected_components
 

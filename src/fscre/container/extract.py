@@ -90,7 +90,8 @@ def extract_cohort(
             record.warn(advice)
 
     depth = depth_of(expression.values, rna_normalization["scale"], rna.obs.iloc[rna_rows])
-    if advice := empty_droplet_advice(depth.logs):
+    # If fscre normalised the RNA, it has looked for empty droplets already.
+    if rna_normalization["method"] == NONE and (advice := empty_droplet_advice(depth.logs)):
         record.warn(advice)
     is_antibody_counts = _are_counted_antibodies(proteins, depth, record)
     return Cohort(

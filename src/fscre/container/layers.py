@@ -22,6 +22,8 @@ from fscre.core.input_options import RNA_MOD, option
 from fscre.core.logs import logger
 from fscre.core.notes import InputRecord, count, some
 from fscre.ids.matched import feature_keys, feature_symbols
+from fscre.ids.names import text_index
+from fscre.ids.sites import parent_of_variant
 
 # In a modality's `.uns`: the name that it had before the RNA or the targets took that.
 FORMER_NAME_KEY = "fscre_former_name"
@@ -29,6 +31,8 @@ FORMER_NAME_KEY = "fscre_former_name"
 ONLY_MUTATED_KEY = "fscre_only_mutated"
 # A layer is held as a dense float32 array, and this many values take 2 GiB.
 _MOST_VALUES = 2**29
+# A variant in fewer samples than this cannot be learned from by itself, and counts only through its gene.
+_FEWEST_CARRIERS = 5
 
 
 def find_layer(data: Any, name: str) -> Modality | None:
@@ -65,6 +69,7 @@ def cohort_layers(
             )
 
         layer = _without_targets(layer, name, targets, record)
+        layer = _rare_variants_by_gene(layer, name)
         lacking = f" The other {len(rows) - n_present:,} lack it, and are kept." if n_present < len(rows) else ""
         kind = " of 0 and 1" if layer.is_binary else ""
         logger.info(
@@ -137,6 +142,7 @@ def _with_features_of(known: Layer, new: Layer, name: str, record: InputRecord, 
         raise InputError(f"The layer {name!r} held 0 and 1 for the model, but here has other values. Code it alike.")
     _warn_if_unlogged(new, name, record)
 
+    new = _with_mutated_genes(new, _is_variant(new))
     columns = _columns_of_features(known, new)
     is_absent = columns < 0
     values = _all_missing(len(new.values), len(known.features))
@@ -197,6 +203,39 @@ def _without_targets(layer: Layer, name: str, targets: pd.DataFrame, record: Inp
         f"({some(layer.features[copies])}). Such features are left out, since a target would predict itself."
     )
     return Layer(layer.values[:, ~copies], layer.features[~copies], layer.symbols[~copies], layer.is_binary)
+
+
+def _rare_variants_by_gene(layer: Layer, name: str) -> Layer:
+    """Give each gene that has several variants a feature for any of them, which takes the place of the rare ones."""
+    is_pooled = _is_variant(layer) & layer.symbols.duplicated(keep=False)
+    if not is_pooled.any():
+        return layer
+    logger.info(
+        f"In the layer {name!r}, a gene counts as mutated in a sample that has any of its variants "
+        f"({some(layer.symbols[is_pooled].unique())}). Variants in {_FEWEST_CARRIERS} samples or more also stay apart."
+    )
+    is_rare = is_pooled & (np.nansum(layer.values, axis=0) < _FEWEST_CARRIERS)
+    with_genes = _with_mutated_genes(layer, is_pooled)
+    kept = np.delete(np.arange(len(with_genes.features)), np.flatnonzero(is_rare))
+    return Layer(with_genes.values[:, kept], with_genes.features[kept], with_genes.symbols[kept], is_binary=True)
+
+
+def _is_variant(layer: Layer) -> np.ndarray:
+    """Mark the variants in a layer of 0 and 1, of genes that are known and have no feature of their own."""
+    if not layer.is_binary:
+        return np.zeros(len(layer.features), bool)
+    is_named_so = np.array([parent_of_variant(name) is not None for name in layer.features], bool)
+    return is_named_so & ~layer.symbols.isin(layer.features)
+
+
+def _with_mutated_genes(layer: Layer, is_variant: np.ndarray) -> Layer:
+    """Append a feature for each gene of these variants, which is 1 in a sample that has any of them."""
+    if not is_variant.any():
+        return layer
+    is_mutated = pd.DataFrame(layer.values[:, is_variant].T).groupby(layer.symbols[is_variant]).max()
+    genes = text_index(is_mutated.index)
+    values = np.hstack([layer.values, is_mutated.to_numpy(np.float32).T])
+    return Layer(values, layer.features.append(genes), layer.symbols.append(genes), is_binary=True)
 
 
 def _warn_if_unlogged(layer: Layer, name: str, record: InputRecord) -> None:

@@ -10,7 +10,14 @@ from scipy import sparse
 
 from fscre.container import transforms
 from fscre.container.antibody_counts import FEWEST_SCALED, MOST_POOLED_SAMPLES, follow_library_size
-from fscre.container.depth import as_counts, depth_advice, depth_of, log_of_counts, spectral_depth_advice
+from fscre.container.depth import (
+    as_counts,
+    depth_advice,
+    depth_of,
+    empty_droplet_advice,
+    log_of_counts,
+    spectral_depth_advice,
+)
 from fscre.container.matrices import Matrix, as_dense, as_float, refuse_infinite, some_dense_rows
 from fscre.container.modalities import Modality
 from fscre.container.new_expression import expression_like as expression_like
@@ -135,6 +142,8 @@ def _normalized_rna(
         values = as_counts(values, log)
         scale = COUNTS
 
+    if scale == COUNTS and (advice := empty_droplet_advice(depth_of(values, scale, rna.obs).logs)):
+        record.warn(advice)
     transform = rna_transform(method, values, options.target_sum) | {"input_scale": scale}
     return _Change(rna, transform, apply_transform(values, transform, "rna"))
 

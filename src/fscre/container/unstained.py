@@ -84,9 +84,16 @@ def suspected_block(values: np.ndarray, obs: pd.DataFrame) -> Unstained | None:
 
     stretches = pd.Series(np.arange(len(obs)) * _N_STRETCHES // len(obs))
     for block in _blank_in_levels(values, stretches, _SUSPICIOUS_EVIDENCE):
-        names = obs.index[block.cells]
-        return block._replace(where=f"the samples from {names[0]!r} to {names[-1]!r}")
+        if not any(_is_sorted_by(counts) for counts in values.T[block.antibodies]):
+            names = obs.index[block.cells]
+            return block._replace(where=f"the samples from {names[0]!r} to {names[-1]!r}")
     return None
+
+
+def _is_sorted_by(counts: np.ndarray) -> bool:
+    """Say whether the rows are in the order of these counts, so that hardly any zero lies among the single ones."""
+    is_detected = counts > 0
+    return _was_gated(counts[is_detected | np.roll(is_detected, 1)])
 
 
 def _are_stained_cells(values: np.ndarray, obs: pd.DataFrame) -> bool:

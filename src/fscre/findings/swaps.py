@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from fscre.core.cohort import Cohort
-from fscre.core.logs import warn
+from fscre.core.logs import logger, warn
 from fscre.core.notes import count
 from fscre.findings.normal_scores import column_scores
 from fscre.lmm.components import leading_components
@@ -163,6 +163,23 @@ def describe_swaps(matches: pd.DataFrame, limit: int = 10) -> str:
     if len(phrases) > limit:
         phrases = [*phrases[:limit], f"and {len(phrases) - limit:,} more"]
     return "; ".join(phrases)
+
+
+def report_skipped_check(cohort: Cohort) -> None:
+    """Say why swaps were not looked for, so that silence is not taken for a clean result."""
+    n_samples, n_proteins = cohort.protein.shape
+    if n_samples < LEAST_SAMPLES:
+        reason = f"that takes {LEAST_SAMPLES} samples, and there are {n_samples}"
+    elif n_samples > MOST_SAMPLES:
+        reason = f"that is done for up to {MOST_SAMPLES:,} samples"
+    elif n_proteins < LEAST_PROTEINS:
+        reason = f"that takes {LEAST_PROTEINS} proteins, and the data has {n_proteins}"
+    else:
+        reason = (
+            f"the proteins cannot tell most samples' RNA from the others'. That takes bulk samples, and "
+            f"{LEAST_PROTEINS} or more well-measured proteins that follow their own transcripts"
+        )
+    logger.info(f"Swapped samples were not looked for: {reason}.")
 
 
 def warn_of_swaps(matches: pd.DataFrame) -> None:

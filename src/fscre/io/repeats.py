@@ -15,6 +15,10 @@ from fscre.io.from_table import with_settled_scale
 
 # Annotations in which true replicates never differ, in lower case and without punctuation.
 _SAMPLE_KINDS = {"sampletype", "tissue", "tissuetype", "tumornormal", "condition", "timepoint", "treatment"}
+# Repeats are no replicates if they lie further apart than this share of the distance between different samples. That
+# can be judged only with a few repeats and a few features.
+_UNLIKE = 0.8
+_FEWEST_JUDGED = 5
 
 
 def merge_samples(assay: Assay, groups: list[list[int]], names: pd.Index, record: InputRecord) -> Assay:
@@ -36,7 +40,23 @@ def merge_samples(assay: Assay, groups: list[list[int]], names: pd.Index, record
         f"{count(len(repeats), 'sample')} measured more than once in the {ROLE_WORDS[assay.role]} "
         f"({some(names[list(repeats)])}); the repeats were averaged."
     )
+    if _are_like_strangers(assay.data.X, list(repeats.values())):
+        record.warn(
+            f"The repeats in the {ROLE_WORDS[assay.role]} are hardly more alike than different samples are, so they "
+            "may be no replicates. If they are not, give each a name of its own, or keep one of each."
+        )
     return merged
+
+
+def _are_like_strangers(values: np.ndarray, groups: list[list[int]]) -> bool:
+    """Compare each sample with its own repeat, and with the repeat of the next sample."""
+    if min(len(groups), values.shape[1]) < _FEWEST_JUDGED:
+        return False
+    ranks = pd.DataFrame(values[[row for group in groups for row in group[:2]]]).rank(pct=True).to_numpy()
+    first, second = ranks[::2], ranks[1::2]
+    to_own = np.nansum(np.abs(first - second))
+    to_stranger = np.nansum(np.abs(first - np.roll(second, 1, axis=0)))
+    return bool(to_own > _UNLIKE * to_stranger)
 
 
 def _refuse_unlike_repeats(assay: Assay, repeats: dict[int, list[int]], names: pd.Index) -> None:

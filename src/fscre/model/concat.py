@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from anndata import AnnData
 from mudata import MuData
 from scipy import sparse
 
+from fscre.container.duplicates import COPIES_COLUMN, connected, labelled_pairs, pairs_of_copies
 from fscre.container.extract import extract_cohort
 from fscre.container.gene_profile import are_cells, detected_share, match_genes
 from fscre.container.libraries import quiet_libraries
@@ -25,6 +27,7 @@ from fscre.core.logs import logger
 from fscre.core.notes import InputRecord, count, input_record, some, store_record
 from fscre.ids.names import SYMBOL_COLUMN
 from fscre.methods.alignment import FEWEST_ALIGNED, robust_moments
+from fscre.model.known_samples import FEWEST_GENES, likeness, standardized
 from fscre.model.validation import protein_places
 from fscre.numeric.scales import reciprocal
 from fscre.stability.cohort_scales import COHORT, FEWEST_SCALED, UNITS
@@ -54,7 +57,8 @@ def concat(
     Returns
     -------
     A MuData of `rna` and `prot`, with each sample's cohort in `.obs["cohort"]`. If cohorts share the name of a sample,
-    every name gets its cohort's in front.
+    every name gets its cohort's in front. Samples that are in several cohorts share a label in
+    `.obs["fscre_copy_of"]`, by which a study holds them out together.
     """
     if not isinstance(cohorts, Mapping) or len(cohorts) < 2 or len(set(map(str, cohorts))) < len(cohorts):
         raise InputError("concat needs two or more cohorts by name, as in concat({'first': one, 'second': other}).")
@@ -64,7 +68,13 @@ def concat(
     parts = {str(name): _prepared(str(name), data, slots, record) for name, data in cohorts.items()}
 
     obs = _joined_samples(parts, record)
-    genes, rna_values = _joined_rna(parts, record)
+    genes, blocks = _shared_genes(parts, record)
+    if all(are_cells(detected_share(part.rna.values)) for part in parts.values()):
+        rna_values = _stacked_cells(parts, blocks, record)
+    else:
+        dense_blocks = [as_dense(block).astype(np.float32) for block in blocks]
+        _label_copies(obs, [part.rna.samples for part in parts.values()], dense_blocks, record)
+        rna_values = _rescaled_bulk(next(iter(parts)), dense_blocks, record)
     proteins, protein_values = _joined_proteins(parts, record)
     with quiet_libraries():
         rna = AnnData(rna_values, obs=obs[[COHORT]].copy(), var=genes)
@@ -160,21 +170,56 @@ def _make_storable(table: pd.DataFrame) -> None:
             table[name] = texts.astype("category")
 
 
-def _joined_rna(parts: dict[str, Cohort], record: InputRecord) -> tuple[pd.DataFrame, Matrix]:
-    """Return the genes that all cohorts have, and all samples × those genes."""
-    var, blocks = _shared_genes(parts, record)
+def _stacked_cells(parts: dict[str, Cohort], blocks: list[Matrix], record: InputRecord) -> Matrix:
+    normalizations = [part.normalization["rna"] for part in parts.values()]
+    if len({(used["method"], used.get("target_sum")) for used in normalizations}) > 1:
+        record.warn("The sets' RNA was not all normalised by fscre in one way, and may differ. Give raw counts.")
+    return sparse.vstack([sparse.csr_matrix(block, dtype=np.float32) for block in blocks], format="csr")
 
-    if all(are_cells(detected_share(part.rna.values)) for part in parts.values()):
-        normalizations = [part.normalization["rna"] for part in parts.values()]
-        if len({(used["method"], used.get("target_sum")) for used in normalizations}) > 1:
-            record.warn("The sets' RNA was not all normalised by fscre in one way, and may differ. Give raw counts.")
-        return var, sparse.vstack([sparse.csr_matrix(block, dtype=np.float32) for block in blocks], format="csr")
 
-    first_name = next(iter(parts))
+def _rescaled_bulk(first_name: str, blocks: list[np.ndarray], record: InputRecord) -> np.ndarray:
     _say(record, f"In each cohort, every gene was given the mean and sd that it has in {first_name!r}.")
-    first, *others = (as_dense(block).astype(np.float32) for block in blocks)
+    first, *others = blocks
     mean, sd = robust_moments(first)
-    return var, np.vstack([first, *(_scaled(block, mean, sd) for block in others)])
+    return np.vstack([first, *(_scaled(block, mean, sd) for block in others)])
+
+
+def _label_copies(obs: pd.DataFrame, names: list[pd.Index], blocks: list[np.ndarray], record: InputRecord) -> None:
+    """Note in `obs` which samples are copies of one, before rescaling moves them apart."""
+    pairs = [np.array(pairs_of_copies(np.vstack(blocks))), np.array(labelled_pairs(obs))]
+    if blocks[0].shape[1] >= FEWEST_GENES:
+        starts = np.cumsum([0, *map(len, blocks)])
+        in_own_units = [standardized(block) for block in blocks]
+        for one, other in combinations(range(len(blocks)), 2):
+            rows = _shared_samples(in_own_units[one], in_own_units[other], names[one].get_indexer(names[other]))
+            pairs.append(rows + starts[[one, other], None])
+
+    first_rows, second_rows = np.hstack(pairs)
+    if not len(first_rows):
+        return
+    sets = pd.Series(connected(first_rows, second_rows, len(obs)), obs.index)
+    labels = obs.index.to_series().groupby(sets).transform("first")[sets.duplicated(keep=False)]
+    obs[COPIES_COLUMN] = labels.reindex(obs.index).astype("category")
+    record.warn(
+        f"{count(labels.nunique(), 'sample')} seem to be listed more than once, judging by their RNA "
+        f"({some(labels.unique(), 3)}). A study holds such copies out together. They share a label in "
+        f".obs[{COPIES_COLUMN!r}], which you may correct."
+    )
+
+
+def _shared_samples(first: np.ndarray, second: np.ndarray, namesakes: np.ndarray) -> np.ndarray:
+    """Return the rows in the first and in the second standardised cohort of the samples that are in both.
+
+    `namesakes` has, for each sample of the second, the row of the first that has its name, or −1. Names such as `S1`
+    recur by chance, so they count only if the RNA of most namesakes is more alike than that of any others.
+    """
+    found = likeness(first, second)
+    partners = np.where(found.is_known, found.nearest, -1)
+    has_namesake = namesakes >= 0
+    if has_namesake.any() and (found.nearest == namesakes)[has_namesake].mean() > 0.5:
+        partners = np.where(has_namesake, namesakes, partners)
+    rows = np.flatnonzero(partners >= 0)
+    return np.array([partners[rows], rows])
 
 
 def _shared_genes(parts: dict[str, Cohort], record: InputRecord) -> tuple[pd.DataFrame, list[Matrix]]:

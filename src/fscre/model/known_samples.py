@@ -18,9 +18,13 @@ from fscre.methods.layers.sources import Source, from_arrays
 from fscre.model.tables import ModelTables
 
 FEWEST_GENES = 20  # in common; with fewer, samples are not compared
-# A known sample is far closer to its own copy than to other samples: its distance is below this share of theirs.
-_CLOSER = 0.5
-_CLOSER_IN_FEW_GENES = 0.25  # among few genes, chance comes closer
+# A known sample is far closer to its own copy than to other samples: its distance is below this share of theirs. In
+# random halves of two breast cohorts, strangers came no closer than 0.44 among 600 genes or more, and 0.25 among 30,
+# while copies stayed below 0.22.
+_CLOSER = 0.35
+_CLOSER_IN_FEW_GENES = 0.25
+# Up to this share, among many genes, a sample may have been measured again or be alike by chance.
+_DOUBTFULLY_CLOSER = 0.5
 _MANY_GENES = 500
 
 
@@ -32,20 +36,45 @@ class _Remembered(NamedTuple):
     samples: np.ndarray  # samples × genes, standardised
 
 
-def samples_among(training: np.ndarray, rna: Expression, genes: np.ndarray) -> pd.Index:
-    """Return the samples of `rna` that are among `training`, which is standardised samples × these `genes`."""
-    standardized = _standardized(dense(rna.values[:, genes]))
-    mean_products = standardized.astype(np.float64) @ training.T / len(genes)
-    cosines = mean_products / np.sqrt(np.outer(_mean_squares(standardized), _mean_squares(training)))
+class Likeness(NamedTuple):
+    """For each sample: the row of the training sample that is most like it, and whether that is the same sample."""
+
+    nearest: np.ndarray
+    is_known: np.ndarray
+    is_doubtful: np.ndarray
+
+
+def likeness(training: np.ndarray, values: np.ndarray) -> Likeness:
+    """Compare samples with the `training` samples. Both have the same genes, which are standardised in each."""
+    mean_products = values.astype(np.float64) @ training.T / values.shape[1]
+    cosines = mean_products / np.sqrt(np.outer(_mean_squares(values), _mean_squares(training)))
 
     distances = np.sort(1 - cosines, axis=1)
     nearest = distances[:, 0]
     third_nearest = distances[:, 2]  # the second could be a replicate
-    share = _CLOSER if len(genes) >= _MANY_GENES else _CLOSER_IN_FEW_GENES
-    return rna.samples[nearest < share * third_nearest]
+    has_many_genes = values.shape[1] >= _MANY_GENES
+    is_known = nearest < (_CLOSER if has_many_genes else _CLOSER_IN_FEW_GENES) * third_nearest
+    is_doubtful = has_many_genes & ~is_known & (nearest < _DOUBTFULLY_CLOSER * third_nearest)
+    return Likeness(cosines.argmax(axis=1), is_known, is_doubtful)
 
 
-def _standardized(values: np.ndarray) -> np.ndarray:
+def samples_among(training: np.ndarray, rna: Expression, genes: np.ndarray, whose: str) -> pd.Index:
+    """Return the samples of `rna` that are among `training`, which is standardised samples × these `genes`.
+
+    Those that only may be are named in a warning, which starts with `whose` training samples they are.
+    """
+    found = likeness(training, standardized(dense(rna.values[:, genes])))
+    doubtful = rna.samples[found.is_doubtful]
+    if len(doubtful):
+        warn(
+            f"{whose} was trained on RNA that resembles {count(len(doubtful), 'sample')} of this cohort "
+            f"({some(doubtful, 3)}). That happens by chance, but if they are the same patients, leave them out."
+        )
+    return rna.samples[found.is_known]
+
+
+def standardized(values: np.ndarray) -> np.ndarray:
+    """Return each gene in its own standard units."""
     return Source.learned(values).units(values)
 
 
@@ -62,7 +91,7 @@ def warn_of_known_samples(tables: ModelTables, rna: Expression) -> None:
         is_shared = columns >= 0
         if is_shared.sum() < FEWEST_GENES:
             continue
-        known = samples_among(remembered.samples[:, is_shared], rna, columns[is_shared])
+        known = samples_among(remembered.samples[:, is_shared], rna, columns[is_shared], remembered.whose)
         if len(known):
             warn(
                 f"{remembered.whose} was trained on {count(len(known), 'sample')} of this cohort, judging by the RNA "
@@ -73,7 +102,7 @@ def warn_of_known_samples(tables: ModelTables, rna: Expression) -> None:
 def _remembered(tables: ModelTables) -> Iterator[_Remembered]:
     if tables.kernels is not None and tables.kernel_genes is not None:
         values = Kernels.from_arrays(tables.kernels).reference_values(tables.training_cells)
-        yield _Remembered("The model", tables.kernel_genes, _standardized(values))
+        yield _Remembered("The model", tables.kernel_genes, standardized(values))
 
     if tables.sources is not None:
         genes = tables.reference_genes

@@ -8,6 +8,7 @@ import pandas as pd
 from fscre.container.gene_profile import match_genes
 from fscre.core.cohort import Expression
 from fscre.core.errors import InputError
+from fscre.core.logs import warn
 from fscre.core.notes import count, some
 from fscre.lmm.background import Kernels
 from fscre.methods.layers.reference import Known
@@ -78,14 +79,21 @@ class Translation:
         own_slope = self._slope[own] @ self._gene_sd[own] / protein_sd if len(own) else np.nan
         return Known(Weighted.summed([on_genes, on_kernel]).times(1 / protein_sd), float(own_slope))
 
-    def refuse_shared_samples(self, rna: Expression) -> None:
-        known = samples_among(self.samples, rna, self.genes)
-        if len(known):
+    def refuse_shared_samples(self, rna: Expression, *, is_trusted: bool) -> None:
+        """Refuse samples that the reference was trained on, or only warn of them if the user vouches for it."""
+        known = samples_among(self.samples, rna, self.genes, "The reference")
+        if not len(known):
+            return
+        problem = (
+            f"The reference was trained on {count(len(known), 'sample')} of this cohort, judging by the "
+            f"RNA ({some(known, 3)}), so held-out scores would be false."
+        )
+        if not is_trusted:
             raise InputError(
-                f"The reference was trained on {count(len(known), 'sample')} of this cohort, judging by the "
-                f"RNA ({some(known, 3)}), so held-out scores would be false. Use a model of other "
-                "samples, or leave these out with mask_obs (--mask-obs)."
+                f"{problem} Use a model of other samples, or leave these out with mask_obs (--mask-obs). If you know "
+                "that they are other samples, pass trust_reference=True (--trust-reference)."
             )
+        warn(f"{problem} It is used all the same, as asked.")
 
 
 def _require_shared_genes(n_shared: int, kernel_genes: pd.DataFrame, rna: Expression) -> None:

@@ -12,7 +12,7 @@ import pandas as pd
 from fscre.core.cohort import Cohort
 from fscre.core.errors import InputError
 from fscre.core.execution import one_thread
-from fscre.core.logs import logger
+from fscre.core.logs import logger, warn
 from fscre.core.notes import count, some
 from fscre.core.seeds import name_keys
 from fscre.core.settings import FitSettings
@@ -71,7 +71,13 @@ def own_features(cohort: Cohort, proteins: np.ndarray, own_transcript: OwnTransc
 
 
 def further_inputs(
-    cohort: Cohort, proteins: np.ndarray, own_transcript: OwnTranscript, model: Model | None, fit: FitSettings
+    cohort: Cohort,
+    proteins: np.ndarray,
+    own_transcript: OwnTranscript,
+    model: Model | None,
+    fit: FitSettings,
+    *,
+    trust_reference: bool = False,
 ) -> Inputs | None:
     """Return what the cohort's layers and a reference `model` add to the fits of these proteins, if there are any."""
     if not cohort.layers and model is None:
@@ -90,7 +96,7 @@ def further_inputs(
                 f"A reference serves cohorts of up to {MOST_EXACT:,} samples, and this one has {len(cohort.obs):,}, "
                 "which teach more than it can. Leave out reference (--reference)."
             )
-        matched = _match_reference(model, cohort, proteins)
+        matched = _match_reference(model, cohort, proteins, is_trusted=trust_reference)
 
     # The reference's calibration proteins come first, and others fill the list.
     others = np.setdiff1d(np.arange(len(cohort.protein_var)), matched.calibration)
@@ -127,7 +133,13 @@ def _layer_use(name: str, cohort: Cohort, features_of_targets: list[np.ndarray],
     n_matched = sum(len(features) > 0 for features in features_of_targets)
     targets = count(len(features_of_targets), "target")
     use = "join the background where that fits better" if has_kernel else "are not used"
-    logger.info(f"The layer {name!r} has the own gene of {n_matched:,} of the {targets}. Its other features {use}.")
+    if n_matched or has_kernel:
+        logger.info(f"The layer {name!r} has the own gene of {n_matched:,} of the {targets}. Its other features {use}.")
+    else:
+        warn(
+            f"The layer {name!r} has the own gene of none of the {targets}, so it is not used. Its features are "
+            f"{some(layer.features, 3)}. If they belong to the targets' genes, give them a column 'symbol'."
+        )
     return LayerUse(name, layer.is_binary, has_kernel)
 
 
@@ -143,7 +155,7 @@ def _calibration_proteins(cohort: Cohort, among: np.ndarray) -> np.ndarray:
     return among[order[:_MOST_CALIBRATING]]
 
 
-def _match_reference(model: Model, cohort: Cohort, proteins: np.ndarray) -> _MatchedReference:
+def _match_reference(model: Model, cohort: Cohort, proteins: np.ndarray, *, is_trusted: bool) -> _MatchedReference:
     """Translate the reference's models to this cohort's genes, for the targets and the calibration proteins."""
     of_rna = _of_rna_alone(model)
     models = of_rna.models
@@ -165,7 +177,7 @@ def _match_reference(model: Model, cohort: Cohort, proteins: np.ndarray) -> _Mat
     shared_targets = np.intersect1d(proteins, shared)
     with one_thread():
         translation = Translation(model._tables, of_rna, cohort.rna)
-        translation.refuse_shared_samples(cohort.rna)
+        translation.refuse_shared_samples(cohort.rna, is_trusted=is_trusted)
         known = {protein: translation.known(places[protein]) for protein in np.union1d(calibration, shared_targets)}
     logger.info(
         f"The reference has {len(shared_targets):,} of the {count(len(proteins), 'target')}, and "

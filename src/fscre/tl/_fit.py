@@ -48,6 +48,7 @@ def fit(
     mask_var: Any = None,
     extra_mods: str | Iterable[str] | None = None,
     reference: Model | str | os.PathLike[str] | None = None,
+    trust_reference: bool = CohortSettings.trust_reference,
     rng: Seed = FitSettings.seed,
     n_jobs: int | None = None,
     progress: bool = True,
@@ -88,6 +89,7 @@ def fit(
         mask_var=mask_var,
         extra_mods=names_from(extra_mods),
         reference=reference,
+        trust_reference=trust_reference,
     )
     slots = Slots(rna_mod=rna_mod, protein_mod=protein_mod, layer=layer, protein_layer=protein_layer)
     execution = execution_from(n_jobs=n_jobs, progress=progress, checkpoints=checkpoints)

@@ -60,6 +60,7 @@ def stability(
     mask_var: Any = None,
     extra_mods: str | Iterable[str] | None = None,
     reference: Model | str | os.PathLike[str] | None = None,
+    trust_reference: bool = CohortSettings.trust_reference,
     rng: Seed = FitSettings.seed,
     n_jobs: int | None = None,
     progress: bool = True,
@@ -122,6 +123,7 @@ def stability(
         antibody_background=antibody_background,
         extra_mods=names_from(extra_mods),
         reference=reference,
+        trust_reference=trust_reference,
     )
     slots = Slots(rna_mod=rna_mod, protein_mod=protein_mod, layer=layer, protein_layer=protein_layer)
     execution = execution_from(n_jobs=n_jobs, progress=progress, checkpoints=checkpoints)

@@ -72,3 +72,8 @@ class CohortSettings(Settings):
         "Or the :class:`fscre.Model` itself. It must not have been trained on any of these samples. A protein that it "
         "lacks is fitted without it.",
     )
+    trust_reference: bool = setting(
+        False,
+        Switch(),
+        "Use the reference even if some samples' RNA is all but the same as that of its training samples.",
+    )

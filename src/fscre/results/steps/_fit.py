@@ -7,7 +7,7 @@ from dataclasses import replace
 from fscre.core.execution import one_thread
 from fscre.core.frames import stack_tables
 from fscre.core.settings import FitSettings
-from fscre.findings.swaps import can_compare, match_samples, warn_of_swaps
+from fscre.findings.swaps import can_compare, match_samples, report_skipped_check, warn_of_swaps
 from fscre.model.final import FinalFit, run_final_fit
 from fscre.results.analysis import Analysis
 from fscre.results.further import further_inputs, reference_digest
@@ -18,11 +18,17 @@ def fit(analysis: Analysis, settings: FitSettings) -> None:
     """Fit each target on the whole cohort, whatever its groups, and check the samples."""
     cohort = analysis.cohort
     with analysis.without_repeated_notes():
-        inputs = further_inputs(cohort, analysis.proteins, analysis.own_transcript, analysis.reference, settings)
+        inputs = further_inputs(
+            cohort,
+            analysis.proteins,
+            analysis.own_transcript,
+            analysis.reference,
+            settings,
+            trust_reference=analysis.design.trust_reference,
+        )
 
     result = run_final_fit(cohort, analysis.proteins, analysis.own, settings, analysis.execution, inputs)
-    if can_compare(cohort):
-        result = _with_sample_matches(result, analysis)
+    result = _with_sample_matches(result, analysis)
 
     recorded = {
         **settings.as_dict(),
@@ -35,8 +41,13 @@ def fit(analysis: Analysis, settings: FitSettings) -> None:
 
 def _with_sample_matches(result: FinalFit, analysis: Analysis) -> FinalFit:
     """Add whose RNA each sample's proteins match best. All proteins are used, so the targets make no difference."""
-    with one_thread():
-        matches = match_samples(analysis.cohort, analysis.context.own)
+    matches = None
+    if can_compare(analysis.cohort):
+        with one_thread():
+            matches = match_samples(analysis.cohort, analysis.context.own)
+    if matches is None:
+        report_skipped_check(analysis.cohort)
+        return result
     warn_of_swaps(matches)
 
     sample_quality = result.sample_quality.merge(matches, on="sample")

@@ -37,7 +37,14 @@ def stability(analysis: Analysis, fit: FitSettings, settings: StabilitySettings,
 def _study(analysis: Analysis, *, fit: FitSettings, settings: StabilitySettings, splitter: Any) -> Outcome:
     cohort = _cohort_to_split(analysis.cohort, splitter)
     proteins, own = _targets_and_controls(analysis)
-    inputs = further_inputs(cohort, proteins, analysis.own_transcript, analysis.reference, fit)
+    inputs = further_inputs(
+        cohort,
+        proteins,
+        analysis.own_transcript,
+        analysis.reference,
+        fit,
+        trust_reference=analysis.design.trust_reference,
+    )
 
     result, n_splits = run_stability(cohort, proteins, own, fit, settings, splitter, analysis.execution, inputs)
 
