@@ -92,7 +92,7 @@ def test_the_map_of_groups_opens_a_protein_in_a_group_and_the_address_keeps_it(v
     assert page.text_content("#protein-name") == "CD25 in T/NK"
     assert page.text_content("#verdict") == "CD25 follows its own transcript."
     slope = get.contrasts(cells, "CD25").query("group == 'T/NK' and term == 'slope'").iloc[0]
-    assert rows(page, "contrasts")[1][2].startswith(f"{slope['effect']:.2f} ± {slope['se']:.2f}")
+    assert rows(page, "contrasts")[1][3].startswith(f"{slope['effect']:.2f} ± {slope['se']:.2f}")
     assert ["CD19", "B", "level"] in [row[:3] for row in rows(page, "differences")]
 
 
@@ -138,8 +138,8 @@ def test_steps_with_and_without_groups_share_a_page(visit, cells):
 def test_contrasts_alone_make_a_page(visit, cells):
     data = fscre.tl.contrast(cells, "CD19", by="cell_type", key_added="alone", progress=False, copy=True)
     page = visit(render_report(data, key="alone"))
-    assert "no accuracies" in page.text_content("#outcome")
-    assert ["CD19", "B", "level"] in [row[:3] for row in rows(page, "differences")]
+    assert "1 of 1 protein changed" in page.text_content("#outcome")
+    assert [row[0] for row in rows(page, "groups")] == ["B", "T/NK"]
 
 
 def test_further_parts_and_tests_of_further_layers_are_shown_as_no_leads(visit, with_layer):

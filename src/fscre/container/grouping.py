@@ -66,7 +66,10 @@ def groups_of(cohort: Cohort, by: str, least: int) -> dict[str, np.ndarray]:
         elif len(rows):
             too_small.append(f"{name} ({len(rows)})")
     if not groups:
-        raise InputError(f"No group of by={by!r} (--by) has {least} samples. Name a coarser annotation.")
+        fix = "Name a coarser annotation."
+        if least == LEAST_STUDIED:
+            fix += " To compare the groups, three in each are enough: use `fscre contrast`, or fscre.tl.contrast."
+        raise InputError(f"No group of by={by!r} (--by) has {least} samples. {fix}")
 
     if n_unlabelled := int(labels.isna().sum()):
         warn(f"{count(n_unlabelled, 'sample')} without a value of {by!r} belong to no group, and were left out.")

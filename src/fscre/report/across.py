@@ -18,6 +18,7 @@ from fscre.findings.gene_tests.partners import sign_of
 from fscre.findings.gene_tests.tester import Associations
 from fscre.findings.outliers import Outliers, sample_table
 from fscre.pl.vocabulary import SCORE_LABELS, class_label, gene_labels, probability
+from fscre.report.methods.phrases import listed
 from fscre.report.packing import rounded, significant
 from fscre.report.proteins import ALL_SAMPLES, study_keys
 from fscre.results.storage import group_keys, has_step, load_step
@@ -26,6 +27,8 @@ from fscre.stability.study import Stability
 
 _MOST_ROWS = 30  # in a fold
 _MOST_LED = 8  # proteins that are named for one shared lead
+# The terms of the contrasts that a study's page shows, in its order and in its words.
+_CONTRASTED = {"beyond_rna": "change beyond RNA", "level": "level", "slope": "slope"}
 _PASSES = f"q ≤ {FALSE_DISCOVERY_RATE}"
 
 
@@ -237,21 +240,25 @@ def _groups_of_samples(data: Any, key: str) -> dict[str, str]:
 
 def _contrasts(data: Any, key: str, settings: dict[str, Any]) -> Section | None:
     table = get.contrasts(data, key=key).dropna(subset="qvalue")
+    table = table[table["term"].isin(list(_CONTRASTED))]
     if table.empty:
         return None
-    passing = _largest_first(_passing(table), "effect")
+    terms = [term for term in _CONTRASTED if (table["term"] == term).any()]
+    by_term = [_largest_first(_passing(table[table["term"] == term]), "effect") for term in terms]
+    passing = pd.concat(by_term)
     shown = passing.head(_MOST_ROWS)
-    n_differing = passing.groupby("term")["protein"].nunique()
 
-    result = (
-        f"the level differs for {n_differing.get('level', 0):,} of {count(table['protein'].nunique(), 'protein')}, "
-        f"and the slope for {n_differing.get('slope', 0):,}"
-    )
+    counts = [
+        f"{rows['protein'].nunique():,} in the {_CONTRASTED[term]}" for term, rows in zip(terms, by_term, strict=True)
+    ]
+    result = f"of {count(table['protein'].nunique(), 'protein')}, there is a difference for {listed(counts)}"
+    control = settings.get("versus") or "the mean of the others"
     replicates = f"The values of {settings['groupby']} are" if settings["groupby"] else "Each sample counts as one of"
     explanation = (
-        f"Each group is compared with the mean of the others, and listed at {_PASSES}. The level is the protein beyond "
-        "its transcript, and the slope how steeply it follows it. A noisy transcript leaves part of a group's RNA "
-        f"difference in the level, so that is no proof of regulation after transcription. {replicates} the replicates."
+        f"Each group is compared with {control}, and listed at {_PASSES}. A change beyond the RNA is more than the "
+        "transcript can account for, and is listed first. The level is the protein at the same measured transcript, "
+        "and the slope how steeply it follows it. A noisy transcript leaves part of a group's RNA difference in the "
+        f"level, so that is no proof of regulation after transcription. {replicates} the replicates."
     )
 
     # The study's groups are those of the contrast only if both were made by the same annotation.
@@ -265,12 +272,12 @@ def _contrasts(data: Any, key: str, settings: dict[str, Any]) -> Section | None:
     fold = Fold(
         id="differences",
         title=f"Differences by {settings['by']}",
-        result=result + _nearest(table, lambda row: f"the {row['term']} of {row['protein']}"),
+        result=result + _nearest(table, lambda row: f"the {_CONTRASTED[row['term']]} of {row['protein']}"),
         help=explanation,
         words={
             "Protein": _links(shown if shares_groups else shown.drop(columns="group")),
             "Group": list(shown["group"]),
-            "Differs in": list(shown["term"]),
+            "Differs in": list(shown["term"].map(_CONTRASTED)),
         },
         numbers={"Difference": _fixed(shown["effect"]), "Contrast's q": _qvalues(shown)},
         n_all=len(passing),
@@ -278,7 +285,7 @@ def _contrasts(data: Any, key: str, settings: dict[str, Any]) -> Section | None:
         file="contrasts.tsv",
     )
     findings = [
-        _finding("contrasts", row, ["effect", "se"], group=row["compared"], term=row["term"])
+        _finding("contrasts", row, ["effect", "se"], group=row["compared"], term=_CONTRASTED[row["term"]])
         for row in table.to_dict("records")
     ]
     return Section(fold, findings)

@@ -14,6 +14,7 @@ from fscre.core.logs import raised_warnings
 from fscre.core.notes import input_record
 from fscre.core.settings import CHANCE_LEVEL, DEFAULT_KEY, FALSE_DISCOVERY_RATE
 from fscre.report.across import across_proteins
+from fscre.report.contrasts import experiment_of, is_experiment
 from fscre.report.methods import Methods, write_methods
 from fscre.report.overview import outcome_of
 from fscre.report.payload import protein_payload
@@ -57,14 +58,15 @@ def render_report(data: MuData | AnnData, *, key: str = DEFAULT_KEY, run: Mappin
     knows_warnings = run is not None or all("warnings" in step for step in settings.values())
     run = run or {}
 
+    versions = {"fscre": __version__, **(run.get("versions") or {})}
+
     with raised_warnings() as on_reading:  # such as that the results are those of other samples
-        table = protein_table(data, key)
-        sections = across_proteins(data, key, settings)
-        findings = [finding for section in sections.values() for finding in section.findings]
-        payload = protein_payload(data, key, table, findings)
-        samples = get.sample_quality(data, key=key) if "fit" in settings else None
-        validation = get.validation(data, key=key) if "validate" in settings else None
-    payload["samples"] = None if samples is None else sample_payload(samples)
+        if is_experiment(settings):
+            template = "experiment.html"
+            results = _of_experiment(data, key, settings, versions["fscre"])
+        else:
+            template = "report.html"
+            results = _of_study(data, key, settings, versions["fscre"])
 
     record = input_record(data)
     warnings = list(record.warnings)
@@ -72,17 +74,12 @@ def render_report(data: MuData | AnnData, *, key: str = DEFAULT_KEY, run: Mappin
         warnings += step.pop("warnings", [])
     warnings += [*(run.get("warnings") or []), *on_reading]
 
-    versions = {"fscre": __version__, **(run.get("versions") or {})}
-    proteins = payload["proteins"]
     return filled_page(
-        outcome=outcome_of(table, proteins, settings=settings, validation=validation, has_findings=bool(sections)),
+        template,
+        **results,
         warnings=list(dict.fromkeys(warnings)),
         knows_warnings=knows_warnings,
-        payload=payload,
-        folds=[section.fold for section in sections.values()],
-        quality=None if samples is None else quality_of(samples),
         record=record.lines,
-        methods=_methods(settings, versions["fscre"], table, samples, steps_with_section=sections),
         shard=run.get("shard"),
         inputs=run.get("inputs") or {},
         settings=settings,
@@ -90,6 +87,40 @@ def render_report(data: MuData | AnnData, *, key: str = DEFAULT_KEY, run: Mappin
         chance_level=CHANCE_LEVEL,
         false_discovery_rate=FALSE_DISCOVERY_RATE,
     )
+
+
+def _of_study(data: Any, key: str, settings: dict[str, dict[str, Any]], version: str) -> dict[str, Any]:
+    """Return what the usual page says of the results."""
+    table = protein_table(data, key)
+    sections = across_proteins(data, key, settings)
+    findings = [finding for section in sections.values() for finding in section.findings]
+    payload = protein_payload(data, key, table, findings)
+    samples = get.sample_quality(data, key=key) if "fit" in settings else None
+    validation = get.validation(data, key=key) if "validate" in settings else None
+    payload["samples"] = None if samples is None else sample_payload(samples)
+
+    proteins = payload["proteins"]
+    return {
+        "outcome": outcome_of(table, proteins, settings=settings, validation=validation, has_findings=bool(sections)),
+        "payload": payload,
+        "folds": [section.fold for section in sections.values()],
+        "quality": None if samples is None else quality_of(samples),
+        "methods": _methods(settings, version, table, samples, steps_with_section=sections),
+    }
+
+
+def _of_experiment(data: Any, key: str, settings: dict[str, dict[str, Any]], version: str) -> dict[str, Any]:
+    """Return what the page says of contrasts without a study. It has no table of predicted proteins."""
+    experiment = experiment_of(data, key, settings)
+    described = settings if experiment.pathways else {"contrast": settings["contrast"]}
+    return {
+        "experiment": experiment,
+        "outcome": experiment.outcome,
+        "payload": {"proteins": []},
+        "folds": [],
+        "quality": None,
+        "methods": write_methods(described, version, checked_swaps=False, has_verdicts=False),
+    }
 
 
 def _methods(

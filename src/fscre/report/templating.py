@@ -37,8 +37,8 @@ _SCRIPTS = (
 _NAME_OR_CODE = re.compile(r"((?<!\w)'[^']*'(?!\w)|`[^`]+`)")
 
 
-def filled_page(**values: Any) -> str:
-    """Return `report.html` with these values, and with its style and its script inside it."""
+def filled_page(name: str, /, **values: Any) -> str:
+    """Return the template of this `name` with these values, and with its style and its script inside it."""
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(_read_template),
         autoescape=True,
@@ -55,10 +55,10 @@ def filled_page(**values: Any) -> str:
         flattened=_flattened,
     )
 
-    script = "\n".join(_read_template(f"{name}.js") for name in _SCRIPTS)
+    script = "\n".join(_read_template(f"{part}.js") for part in _SCRIPTS)
     # The page's policy lets this one script run, so that a name in the data never can.
     script_hash = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    template = environment.get_template("report.html")
+    template = environment.get_template(name)
     return template.render(style=_read_template("report.css"), script=script, script_hash=script_hash, **values)
 
 

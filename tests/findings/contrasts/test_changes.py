@@ -1,5 +1,6 @@
 """The changes of proteins and transcripts: against limma, and their error rates under nulls that could break them."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -123,7 +124,7 @@ def test_shuffled_labels_of_real_rats_give_no_change(shared_data):
 
     def n_beyond_rna(labels):
         data.obs["arm"] = labels
-        with pytest.warns(FscreWarning, match="No own transcript"):
+        with warnings.catch_warnings(action="ignore", category=FscreWarning):
             tl.contrast(data, by="arm", versus="Female", progress=False)
         return (term_of(data, "beyond_rna")["qvalue"] <= 0.05).sum()
 
@@ -143,6 +144,15 @@ def test_a_result_depends_on_no_other_target_order_or_container(treated, experim
     reversed_data = experiment_of(sparse.csr_matrix(data["rna"].X[::-1]), data["prot"].X[::-1], **annotations)
     tl.contrast(reversed_data, ["G3", "G7"], groupby="donor", **DRUG)
     assert_frame_equal(get.contrasts(reversed_data).drop(columns="qvalue"), expected, check_exact=True)
+
+
+def test_a_shift_of_all_transcripts_is_named(treated):
+    data = treated(3)
+    data["rna"].X[3:] -= 0.5
+    with pytest.warns(
+        FscreWarning, match=r"Most transcripts change in one direction: in 'drug' by a median of -0\.[45]"
+    ):
+        tl.contrast(data, **DRUG)
 
 
 def test_a_single_protein_gets_students_test(experiment_of):

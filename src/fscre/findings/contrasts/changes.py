@@ -24,6 +24,8 @@ CLEAR_T = 4.0
 # The quantile needs this many of them. With fewer, λ is set so that a protein may change half as much again as its RNA.
 LEAST_CLEAR = 20
 DEFAULT_CARRY_OVER = 1.5
+# Fewer features than this are a chosen panel, most of which may well change in one direction.
+_LEAST_FOR_SHIFT = 500
 
 
 class Fits(NamedTuple):
@@ -137,6 +139,21 @@ def beyond_rna(protein: Tests, both: Fits, contrast: int, typical_carry_over: fl
     for column in tests:
         column[np.isnan(larger_pvalue)] = np.nan
     return tests
+
+
+def common_shift(tests: Tests) -> float:
+    """Return the median change of many features if it is clearly not 0, and otherwise 0.
+
+    Most features are taken not to change, so such a shift points to the normalisation.
+    """
+    is_tested = ~np.isnan(tests.pvalue)
+    if is_tested.sum() < _LEAST_FOR_SHIFT:
+        return 0.0
+    effects = tests.effect[is_tested]
+    median = float(np.median(effects))
+    exceeds_spread = abs(median) > np.median(np.abs(effects - median))
+    exceeds_noise = abs(median) > np.median(tests.se[is_tested])
+    return median if exceeds_spread and exceeds_noise else 0.0
 
 
 def unequal_noise(design: Design, model: Model, fits: Fits) -> np.ndarray:

@@ -12,7 +12,7 @@ from fscre.core import tables
 from fscre.core.cohort import Cohort
 from fscre.core.frames import stack_tables
 from fscre.findings.confounders import Confounders
-from fscre.findings.contrasts.changes import Fits, beyond_rna, carry_over, fit_features, unequal_noise
+from fscre.findings.contrasts.changes import Fits, beyond_rna, carry_over, common_shift, fit_features, unequal_noise
 from fscre.findings.contrasts.design import Design, Model, models_of
 from fscre.findings.contrasts.least_squares import Regression
 from fscre.findings.contrasts.levels import TermTests, levels_and_slopes
@@ -50,6 +50,8 @@ class Comparison(NamedTuple):
     is_paired: bool
     carry_over: float  # λ
     unequal_noise: float  # the factor by which the variances are too small for the typical protein
+    protein_shift: float  # the median change, where that is clearly not 0
+    rna_shift: float
     df: float  # of a protein that is measured in all replicates
 
 
@@ -158,6 +160,8 @@ def _test_changes(
             is_paired=model.is_paired,
             carry_over=factor,
             unequal_noise=float(noise_factors[contrast]),
+            protein_shift=common_shift(protein),
+            rna_shift=common_shift(rna),
             df=float(protein_fits.df.max()),
         )
     return comparisons

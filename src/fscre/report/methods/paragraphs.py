@@ -25,10 +25,10 @@ _FIT_SETTINGS = (
     "reference",
 )
 _FURTHER_STEPS = {
+    "contrast": findings.contrasts,
     "enrich_proteins": findings.protein_classes,
     "attenuation": findings.attenuation,
     "outliers": findings.outliers,
-    "contrast": findings.contrasts,
     "validate": findings.validation,
 }
 
@@ -65,6 +65,8 @@ def _on_models(settings: dict[str, Settings], version: str) -> Iterator[str]:
     if main:
         yield from study.data(main)
         yield from study.model(main)
+    elif "contrast" in settings:
+        yield from study.data(settings["contrast"])
 
     antibody_backgrounds = dict.fromkeys(step.get("background_terms") for step in settings.values())
     for terms in filter(None, antibody_backgrounds):

@@ -129,7 +129,7 @@ function contrastsFigure(protein) {
   const contrasts = namesakes.get(protein.name).flatMap((namesake) => namesake.contrasts ?? []);
   const compared = [...new Set(contrasts.map(({ group }) => group))].sort(collator.compare);
   const sharesGroups = compared.some((group) => groups.includes(group));
-  const contrasted = ["level", "slope"];
+  const contrasted = ["change beyond RNA", "level", "slope"].filter((term) => contrasts.some((contrast) => contrast.term === term));
 
   const rows = compared.map((group) => {
     const study = inGroup(protein.name, group);

@@ -45,6 +45,7 @@ def contrast(analysis: Analysis, versus: str | None = None) -> None:
         result = replace(result, table=slopes.reset_index(drop=True))
     else:
         _explain_design(analysis, comparisons)
+        _warn_of_shifts(comparisons)
         _explain_untested(analysis, result)
 
     recorded = {
@@ -144,6 +145,22 @@ def _explain_design(analysis: Analysis, comparisons: dict[str, Comparison]) -> N
             "too small: like limma's, they take one variance for all groups. Look for a failed sample, or compare two "
             "groups of one size with mask_obs (--mask-obs). `level` and `slope` allow for unequal noise."
         )
+
+
+def _warn_of_shifts(comparisons: dict[str, Comparison]) -> None:
+    """Warn where most features move one way, as when a few abundant transcripts take a larger share of the counts."""
+    shifts_by_noun = {
+        "transcripts": {group: comparison.rna_shift for group, comparison in comparisons.items()},
+        "proteins": {group: comparison.protein_shift for group, comparison in comparisons.items()},
+    }
+    for noun, shifts in shifts_by_noun.items():
+        group = max(shifts, key=lambda name: abs(shifts[name]))
+        if shifts[group]:
+            warn(
+                f"Most {noun} change in one direction: in {group!r} by a median of {shifts[group]:+.2f}. Scaling by "
+                "totals does that if a few abundant ones change, and proteins then seem to change beyond their RNA. "
+                "Unless you expect such a shift, normalise by medians or TMM, and give the logged values."
+            )
 
 
 def _explain_untested(analysis: Analysis, result: Contrasts) -> None:
