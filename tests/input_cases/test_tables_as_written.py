@@ -180,6 +180,7 @@ def test_germline_failed_and_non_coding_variants_do_not_count(case):
         {"3_prime_UTR_variant": "UTR3", "upstream_gene_variant": "intergenic", "missense_variant": "nonsynonymous SNV"},
         {"Variant_Classification": "Consequence", "PASS": ".", "Germline": "GERMLINE", "Somatic": "Unknown"},
         {"\t": ","},
+        {"Hugo_Symbol": "```tsv\nHugo_Symbol", "Germline\tPASS\n": "Germline\tPASS\n```\n"},
     ],
 )
 def test_other_words_of_a_maf(case, respelled):

@@ -161,7 +161,9 @@ def _lines(text: io.TextIOWrapper, label: str) -> Iterator[str]:
         if len(line) > MAX_LINE_FIELDS:
             n_fields = max(map(line.count, SEPARATOR_WORDS))
             check_table_size(label, line_bytes=len(line), line_fields=n_fields)
-        yield line.lstrip("\ufeff").rstrip("\x1a")
+        line = line.lstrip("\ufeff").rstrip("\x1a")
+        is_code_fence = line.startswith("```")  # around a table that was copied from Markdown
+        yield "\n" if is_code_fence else line
 
 
 def _take_start(lines: Iterator[str]) -> list[str]:
