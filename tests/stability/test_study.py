@@ -23,9 +23,9 @@ def studied(mdata, proteins=None, *, stability=None, **options):
     return mdata
 
 
-def assert_same_results(left, right, protein=None, *, exact=True):
+def assert_same_results(left, right, protein=None, *, exact=True, apart_from=()):
     for table in TABLES:
-        one, other = table(left, protein), table(right, protein)
+        one, other = (table(data, protein).drop(columns=list(apart_from), errors="ignore") for data in (left, right))
         if table is get.summary and protein:  # the correction across proteins is the one thing that depends on them
             one, other = one.drop(columns="qvalue"), other.drop(columns="qvalue")
         assert_frame_equal(one, other, check_exact=exact)
@@ -75,7 +75,9 @@ def test_the_published_method_simply_drops_samples_that_lack_the_protein(make_co
     gappy = with_gaps(make_cohort())
     complete = MuData({name: gappy[name][np.arange(60) % 3 > 0].copy() for name in gappy.mod})
     options = {"method": "paper", "stability": {"baselines": ["own_transcript", "ridge"]}}
-    assert_same_results(studied(gappy, "B", **options), studied(complete, "B", **options))
+    # Genes are ranked once, among all samples.
+    correlations = ["correlation", "correlation_qvalue"]
+    assert_same_results(studied(gappy, "B", **options), studied(complete, "B", **options), apart_from=correlations)
 
 
 def test_the_seed_matters(make_cohort):

@@ -19,7 +19,7 @@ from fscre.core.execution import Execution, one_thread
 from fscre.core.frames import stack_tables
 from fscre.core.progress import progress_of
 from fscre.core.seeds import generator_for, name_keys, shuffled
-from fscre.core.settings import EnrichmentSettings
+from fscre.core.settings import FALSE_DISCOVERY_RATE, EnrichmentSettings
 from fscre.findings.confounders import Confounders
 from fscre.findings.gene_tests.nuisance import nuisance_of
 from fscre.ids.names import current_symbols
@@ -35,6 +35,7 @@ _MOST_SERIAL_BATCHES = 4
 _MOST_SAMPLES = 1000
 # A frequency is a ratio of counts, and rounding must not take it below a cut-off that it equals.
 _ROUNDING = 1e-12
+_SIGN_OF_DIRECTION = {"up": 1, "down": -1}
 
 _COLUMNS = {
     "protein": object,
@@ -48,6 +49,8 @@ _COLUMNS = {
     "n_background": int,
     "n_sets": int,
     "fold_enrichment": float,
+    "direction": float,
+    "stable_genes": object,
 }
 
 
@@ -87,6 +90,8 @@ class _Query(NamedTuple):
     passed: np.ndarray  # for each gene, as packed bits: whether it passed the protein's filter
     genes: np.ndarray  # the positions of the selected genes
     frequencies: np.ndarray
+    signs: np.ndarray
+    is_stable: np.ndarray
     values: ProteinValues | None  # only for the correlated test
 
 
@@ -171,7 +176,19 @@ def run_enrichment(
         for batch, table in zip(batches, results, strict=True):
             parts.append(table)
             advance(len(batch.queries))
-    return Enrichment(stack_tables(parts))
+
+    table = stack_tables(parts)
+    if "stable" not in stability.selection:  # as in a study that an earlier release stored
+        table = table.drop(columns="stable_genes")
+    return Enrichment(table)
+
+
+def best_gene_sets(enrichment: Enrichment, proteins: pd.Series) -> list[str]:
+    """Return the name of each protein's best gene set, or an empty text if none passes."""
+    table = enrichment.table
+    best = table[table["qvalue"] <= FALSE_DISCOVERY_RATE].drop_duplicates("protein")
+    term_of = dict(zip(best["protein"], best["term"], strict=True))
+    return [term_of.get(protein, "") for protein in proteins]
 
 
 def _studied_genes(stability: Stability) -> pd.Index:
@@ -189,8 +206,13 @@ def _queries(
     selection = stability.selection
     if settings.method != "rank":
         selection = selection[selection["frequency"] >= settings.min_frequency - _ROUNDING]
+    if settings.direction in _SIGN_OF_DIRECTION:
+        selection = selection[np.sign(selection["direction"]) == _SIGN_OF_DIRECTION[settings.direction]]
+
     genes = _studied_genes(stability).get_indexer(selection["gene"])
     frequencies = selection["frequency"].to_numpy()
+    signs = np.sign(selection["direction"].to_numpy())
+    is_stable = selection["stable"].to_numpy() if "stable" in selection else np.zeros(len(selection), dtype=bool)
     rows_of = selection.groupby("protein", observed=True, sort=False).indices
 
     queries = []
@@ -204,6 +226,8 @@ def _queries(
             passed=stability.passed[position],
             genes=genes[rows_of[name]],
             frequencies=frequencies[rows_of[name]],
+            signs=signs[rows_of[name]],
+            is_stable=is_stable[rows_of[name]],
             values=values_of.get(name),
         )
         queries.append(query)
@@ -257,20 +281,27 @@ class _Selection(NamedTuple):
 
     is_eligible: np.ndarray  # whether each symbol passed the filter, and so could have been selected
     frequency: np.ndarray  # of each symbol, and 0 if it was not selected
+    sign: np.ndarray  # likewise
     selected: np.ndarray  # the positions of the selected symbols, the most frequent first
+    stable: np.ndarray  # the positions of the stable ones, in the study's order
 
     @classmethod
     def of(cls, query: _Query, universe: Universe) -> _Selection:
-        """A symbol that several genes share takes the highest of their frequencies."""
+        """A symbol that several genes share takes the frequency and the sign of the most frequent."""
         passed = np.unpackbits(query.passed, count=len(universe.symbol_of_gene)) == 1
         is_eligible = np.zeros(len(universe.symbols), dtype=bool)
         is_eligible[universe.symbol_of_gene[passed]] = True
 
+        symbols = universe.symbol_of_gene[query.genes]
+        by_frequency = np.lexsort((symbols, -query.frequencies))
+        most_frequent = by_frequency[~pd.Index(symbols[by_frequency]).duplicated()]
+        selected = symbols[most_frequent]
+
         frequency = np.zeros(len(universe.symbols))
-        np.maximum.at(frequency, universe.symbol_of_gene[query.genes], query.frequencies)
-        selected = np.flatnonzero(frequency > 0)
-        by_frequency = np.argsort(-frequency[selected], kind="stable")
-        return cls(is_eligible, frequency, selected[by_frequency])
+        frequency[selected] = query.frequencies[most_frequent]
+        sign = np.zeros(len(universe.symbols))
+        sign[selected] = query.signs[most_frequent]
+        return cls(is_eligible, frequency, sign, selected, stable=pd.unique(symbols[query.is_stable]))
 
 
 def _test_protein(
@@ -302,6 +333,8 @@ def _test_protein(
 
     listed = listed[np.argsort(pvalues[listed], kind="stable")]
     n_rows = len(listed)
+    stable_hits = sets_of_symbol[selection.stable].tocsc()
+    sign_sums = selection.sign[selection.selected] @ hits
     return {
         "protein": np.full(n_rows, query.protein, dtype=object),
         "term": terms[listed],
@@ -314,6 +347,8 @@ def _test_protein(
         "n_background": np.full(n_rows, n_eligible),
         "n_sets": np.full(n_rows, is_tested.sum()),
         "fold_enrichment": overlaps[listed].astype(np.int64) * n_eligible / (sizes[listed] * n_selected),
+        "direction": sign_sums[listed] / overlaps[listed],
+        "stable_genes": _gene_lists(stable_hits, universe.symbols[selection.stable], listed),
     }
 
 
@@ -329,7 +364,7 @@ def _pvalues(query: _Query, batch: _Batch, selection: _Selection, counts: Overla
     """Return the p-value of each set in `counts`, by the test that the settings name."""
     if batch.correlated is not None:
         assert query.values is not None
-        return batch.correlated.pvalues(query.values, counts)
+        return batch.correlated.pvalues(query.values, counts, one_sided=batch.settings.direction != "both")
 
     eligible_members = {}
     for term in counts.sets.tolist():

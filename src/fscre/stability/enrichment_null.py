@@ -22,7 +22,7 @@ from fscre.lmm.spectra import grid_of
 from fscre.numeric.jit import kernel
 
 # The correlations within a set are kept as a histogram on this grid, which then serves every protein.
-_CORRELATIONS = np.linspace(0, 1, 101)
+_CORRELATIONS = np.linspace(-1, 1, 201)
 # The pairs grow as the square of a set's size, so the pairs of this many of its genes stand for all.
 _MOST_GENES = 500
 # A gene that the covariates explain leaves only rounding errors, which must not be scaled up to length 1.
@@ -80,7 +80,7 @@ class CorrelatedSets:
             histograms.append(_correlation_histogram(genes[in_set[::step]]))
         self._histograms = np.array(histograms)
 
-    def pvalues(self, protein: ProteinValues, counts: Overlaps) -> np.ndarray:
+    def pvalues(self, protein: ProteinValues, counts: Overlaps, *, one_sided: bool) -> np.ndarray:
         """Return a p-value for each of the sets in `counts`, which is never below the hypergeometric one.
 
         A set can show in either of two ways that its overlap is more than its correlation would give by chance. The
@@ -89,22 +89,23 @@ class CorrelatedSets:
         pass, since it is selected whole or not at all. The better of the two pays for the choice.
 
         Genes are selected without regard to confounders. With any, the protein must follow the set beyond them.
+        `one_sided` says that only the selected genes of one sign were counted.
         """
         by_expression = self._expression_pvalues(protein, counts.sets)
         if protein.confounders:
             if_correlated = by_expression
         else:
-            if_correlated = 2 * np.minimum(self._inflated_pvalues(counts), by_expression)
+            if_correlated = 2 * np.minimum(self._inflated_pvalues(counts, one_sided), by_expression)
         if_independent = _hypergeometric_tails(counts.overlap, counts.size, counts.n_selected, counts.n_genes)
         return np.maximum(if_independent, if_correlated).clip(1e-300, 1)
 
-    def _inflated_pvalues(self, counts: Overlaps) -> np.ndarray:
+    def _inflated_pvalues(self, counts: Overlaps, one_sided: bool) -> np.ndarray:
         """Return the tail of a negative binomial law, whose variance is its mean times 1 + (m − 1)·φ.
 
         m is the size of the set, and φ is the mean correlation between the selections of two of its genes.
         """
         rate = counts.n_selected / counts.n_genes
-        phi = (self._histograms[counts.sets] * _selection_correlations(rate)).sum(axis=1)
+        phi = (self._histograms[counts.sets] * _selection_correlations(rate, one_sided)).sum(axis=1)
         excess = np.maximum((counts.size - 1) * phi, 1e-6)
         expected = counts.size * rate
         return betainc(counts.overlap, expected / excess, excess / (1 + excess))
@@ -119,31 +120,33 @@ class CorrelatedSets:
 
 
 def _correlation_histogram(unit_genes: np.ndarray) -> np.ndarray:
-    """Return the share of the pairs of genes whose correlation is, in size, nearest to each of `_CORRELATIONS`."""
+    """Return the share of the pairs of genes whose correlation is nearest to each of `_CORRELATIONS`."""
     pairs = np.triu_indices(len(unit_genes), 1)
     correlations = (unit_genes @ unit_genes.T)[pairs]
-    sizes = np.abs(correlations).clip(max=1)
-    nearest = np.rint(sizes * (len(_CORRELATIONS) - 1)).astype(np.int64)
+    centre = len(_CORRELATIONS) // 2
+    nearest = centre + np.rint(correlations.clip(-1, 1) * centre).astype(np.int64)
     return np.bincount(nearest, minlength=len(_CORRELATIONS)) / max(len(nearest), 1)
 
 
 @lru_cache(maxsize=4096)
-def _selection_correlations(rate: float) -> np.ndarray:
+def _selection_correlations(rate: float, one_sided: bool) -> np.ndarray:
     """Return how two genes' selections correlate, for each of the `_CORRELATIONS` between their statistics.
 
-    The statistics are normal, and the share `rate` that is largest in size is selected. With Owen's T function, the
-    threshold z and a = √((1 − r) / (1 + r)), both genes are selected with probability
+    The statistics are normal, and the share `rate` that is largest is selected: in size, unless `one_sided`. With
+    Owen's T function, the threshold z and a = √((1 − r) / (1 + r)), both genes are selected with probability
 
-        2·rate − 4·(T(z, a) + T(z, 1/a)).
+        rate − 2·T(z, a) on one side,    2·rate − 4·(T(z, a) + T(z, 1/a)) on both.
     """
     if rate >= 1:
         return np.zeros(len(_CORRELATIONS))
-    threshold = -ndtri(rate / 2)
-    r = _CORRELATIONS.clip(max=1 - 1e-12)
+    r = _CORRELATIONS.clip(-1 + 1e-12, 1 - 1e-12)
     slope = np.sqrt((1 - r) / (1 + r))
-    both_selected = 2 * rate - 4 * (owens_t(threshold, slope) + owens_t(threshold, 1 / slope))
-    correlations = (both_selected - rate**2) / (rate * (1 - rate))
-    return correlations.clip(0, 1)
+    if one_sided:
+        both_selected = rate - 2 * owens_t(-ndtri(rate), slope)
+    else:
+        threshold = -ndtri(rate / 2)
+        both_selected = 2 * rate - 4 * (owens_t(threshold, slope) + owens_t(threshold, 1 / slope))
+    return (both_selected - rate**2) / (rate * (1 - rate))
 
 
 @kernel

@@ -29,6 +29,7 @@ def enrich(
     *,
     gene_sets: GeneSetSource = DEFAULT_GENE_SETS,
     method: str = EnrichmentSettings.method,
+    direction: str = EnrichmentSettings.direction,
     min_frequency: float = EnrichmentSettings.min_frequency,
     min_size: int = EnrichmentSettings.min_size,
     max_size: int | None = EnrichmentSettings.max_size,
@@ -51,6 +52,7 @@ def enrich(
     gene_sets
         `"hallmark"` or `"reactome"` (bundled), the path of a GMT file, a mapping from names to symbols, or an online
         Enrichr library as `"enrichr:NAME"`. A name with a year in it, such as `"KEGG_2021_Human"`, needs no prefix.
+        Several are tested together, as a list or with commas: `["hallmark", "reactome"]`.
 
     Returns
     -------
@@ -59,6 +61,7 @@ def enrich(
     """
     settings = EnrichmentSettings(
         method=method,
+        direction=direction,
         min_frequency=min_frequency,
         min_size=min_size,
         max_size=max_size,

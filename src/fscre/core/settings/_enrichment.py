@@ -21,6 +21,12 @@ class EnrichmentSettings(Settings):
         "independent genes, by the hypergeometric test. rank: preranked GSEA on all frequencies.",
         keyword="enrichment_method",
     )
+    direction: str = setting(
+        "both",
+        Choice(among=("both", "up", "down")),
+        "Test only the genes that rise with the protein (up), only those that fall (down), or both together.",
+        keyword="enrichment_direction",
+    )
     min_frequency: float = setting(
         0.1,
         Number(most=1),
