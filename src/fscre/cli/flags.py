@@ -58,7 +58,17 @@ class SectionedCommand(click.Command):
                     f"option: {flag} {shlex.quote(value)} {flag} {shlex.quote(following)}.",
                     ctx,
                 )
+        self._warn_of_repeated_sets(args)
         return super().parse_args(ctx, args)
+
+    def _warn_of_repeated_sets(self, args: list[str]) -> None:
+        """Only the last value of a repeated option counts, where a user may expect all collections to be tested."""
+        typed = [argument.partition("=")[0] for argument in args]
+        for parameter in self.params:
+            flag = parameter.opts[0]
+            if parameter.metavar == "SETS" and typed.count(flag) > 1:
+                advice = f"To test several collections, use commas: {flag} hallmark,reactome."
+                click.echo(f"Warning: Only the last {flag} counts. {advice}", err=True)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
@@ -24,6 +25,7 @@ from fscre.io.table.opening import InputFile
 _BUNDLED = ("hallmark", "reactome")
 _BUNDLED_FOLDER = Path(__file__).parents[1] / "datasets" / "data"
 _ENRICHR_PREFIX = "enrichr:"
+SEPARATOR = ","  # between several collections, as they are given and as they are recorded
 # Most of Enrichr's libraries carry a year, as in KEGG_2021_Human. A mistyped path does not, so it stays offline.
 _DATED_LIBRARY = re.compile(r"[A-Za-z][\w-]*_20\d\d[a-z]?(_[\w-]+)?")
 # Reading stops here, so that a wrong or a highly compressed file cannot fill the memory.
@@ -39,7 +41,8 @@ class GeneSets(NamedTuple):
     sets: dict[str, list[str]]
 
 
-GeneSetSource = str | os.PathLike[str] | Mapping[str, Iterable[str]] | GeneSets
+_Collection = str | os.PathLike[str] | Mapping[str, Iterable[str]] | GeneSets
+GeneSetSource = _Collection | Sequence[_Collection]
 
 
 def load_gene_sets(source: GeneSetSource) -> GeneSets:
@@ -48,13 +51,35 @@ def load_gene_sets(source: GeneSetSource) -> GeneSets:
         return source
     if isinstance(source, Mapping):
         return _from_mapping(source)
+    if isinstance(source, list | tuple) and source:
+        return _joined([load_gene_sets(collection) for collection in source])
     if not isinstance(source, str | os.PathLike):
         raise InputError(
-            f"gene_sets must be 'hallmark', 'reactome', a GMT file, a dict or a library, not {type(source).__name__}."
+            "gene_sets must be 'hallmark', 'reactome', a GMT file, a dict, a library, or a list with some of those, "
+            f"not {type(source).__name__}."
         )
     if isinstance(source, str) and not Path(source).expanduser().is_file():
-        return _named_collection(source)
+        names = [name.strip() for name in source.split(SEPARATOR) if name.strip()]
+        return load_gene_sets(names) if names and SEPARATOR in source else _named_collection(source)
     return GeneSets(Path(source).name, _read_file(existing_path(source)))
+
+
+def _joined(collections: list[GeneSets]) -> GeneSets:
+    """Make one collection of several. Different sets of one name stay apart, each with its collection's name."""
+    distinct: dict[tuple[str, frozenset[str]], tuple[str, list[str]]] = {}
+    for collection in collections:
+        for term, genes in collection.sets.items():
+            distinct.setdefault((term, frozenset(genes)), (collection.name, genes))
+    n_with_name = Counter(term for term, _ in distinct)
+
+    sets = {}
+    for (term, _), (collection_name, genes) in distinct.items():
+        name = term if n_with_name[term] == 1 else f"{term} ({collection_name})"
+        if name in sets:
+            raise InputError(f"Two collections called {collection_name!r} have different sets {term!r}. Rename one.")
+        sets[name] = genes
+    names = dict.fromkeys(collection.name for collection in collections)
+    return GeneSets(SEPARATOR.join(names), sets)
 
 
 def _from_mapping(source: Mapping[str, Iterable[str]]) -> GeneSets:
@@ -72,7 +97,7 @@ def _named_collection(name: str) -> GeneSets:
         return GeneSets(_ENRICHR_PREFIX + library, _read_gmt(library_file(library)))
     raise InputError(
         f"There are no gene sets {name!r}. Give 'hallmark', 'reactome', the path of a GMT file, or an online "
-        f"library as {_ENRICHR_PREFIX}NAME."
+        f"library as {_ENRICHR_PREFIX}NAME. Put commas between several."
     )
 
 

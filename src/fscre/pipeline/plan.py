@@ -19,7 +19,7 @@ from fscre.core.settings import (
     StabilitySettings,
 )
 from fscre.ids.transcripts import OwnTranscript
-from fscre.io.gene_sets import GeneSets, load_gene_sets
+from fscre.io.gene_sets import SEPARATOR, GeneSets, load_gene_sets
 from fscre.io.name_lists import read_targets, read_transcript_map
 from fscre.io.run_record import digest
 from fscre.results.further import reference_digest, reference_model
@@ -121,8 +121,14 @@ def _own_transcript(is_included: bool, names: NameSettings) -> OwnTranscript:
 
 
 def _files_among(*values: Any) -> list[Path]:
-    """Return the values that name a file. Gene sets may also be a bundled collection or a dictionary."""
-    paths = [Path(value) for value in values if isinstance(value, str | Path)]
+    """Return the values that name a file. Gene sets may also be a bundled collection or a dictionary, or several."""
+    paths = []
+    for value in values:
+        if isinstance(value, list | tuple):
+            paths += _files_among(*value)
+        elif isinstance(value, str | Path):
+            names = dict.fromkeys([str(value), *map(str.strip, str(value).split(SEPARATOR))])
+            paths += map(Path, names)
     return [path for path in paths if path.expanduser().is_file()]
 
 

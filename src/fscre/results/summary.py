@@ -16,6 +16,7 @@ from fscre.model.intervals import HALF_WIDTHS
 from fscre.results.contrasts import changed_set_table
 from fscre.results.joining import difference
 from fscre.results.storage import has_step, load_settings, load_step, step_keys
+from fscre.stability.enrichment import Enrichment, best_gene_sets
 from fscre.stability.protein_classes import ProteinClasses, compare_classes
 from fscre.stability.study import Stability
 from fscre.stability.verdicts import with_verdicts
@@ -29,6 +30,8 @@ def summary_table(data: Any, key: str) -> pd.DataFrame:
 
     study = load_step(data, key, Stability)
     table = with_plain_text(study.summary.drop(columns=HALF_WIDTHS))
+    if has_step(data, key, Enrichment):
+        table["gene_set"] = best_gene_sets(load_step(data, key, Enrichment), table["protein"])
     return with_verdicts(table, _signals(data, key))
 
 

@@ -84,9 +84,13 @@ def _is_stable(selection: pd.DataFrame, summary: pd.DataFrame) -> pd.Series:
 
 
 def _stable_first(selection: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
-    """Move each protein's stable genes to its top, the largest effect first. The others keep their order."""
+    """Move each protein's stable genes to its top, the strongest first. The others keep their order.
+
+    The strength is the effect times the correlation, as in Pratt's shares of explained variance. Among cells, the
+    effect alone would lift rare genes that fit a few of them, and the correlation alone the markers of other lineages.
+    """
     protein = _positions(selection["protein"], pd.Index(list(summary["protein"])))
-    strength = selection["effect"].abs().where(selection["stable"], 0)
+    strength = (selection["effect"] * selection["correlation"]).where(selection["stable"], 0)
     return selection.iloc[np.lexsort((-strength, protein))].reset_index(drop=True)
 
 

@@ -46,6 +46,14 @@ def extraOf(row) {
     return pairs.collectEntries()
 }
 
+// The collections of gene sets, which have semicolons between them unless the whole is the name of a file.
+def geneSetsOf(row, sheet) {
+    if (row.gene_sets && sheet.parent.resolve(row.gene_sets).exists()) {
+        return [row.gene_sets]
+    }
+    return (row.gene_sets ?: '').tokenize(';').collect { name -> name.trim() }.findAll()
+}
+
 def cohortOf(row, sheet) {
     // An id names a folder and is part of commands.
     if (!row.id?.matches('\\w[\\w.-]*') || row.id == 'pipeline_info') {
@@ -66,11 +74,12 @@ def cohortOf(row, sheet) {
         error("The cohort '${row.id}' needs exactly one of: data, rna with protein, manifest, or example.")
     }
     // As for fscre itself, a word that is not a file names a collection of gene sets.
-    if (row.gene_sets?.matches('(enrichr:(\\w+:)?)?[\\w-]+') && !sheet.parent.resolve(row.gene_sets).exists()) {
-        meta.gene_sets = row.gene_sets
-    }
-    def paths = row.findAll { column, _cell -> column in fileColumns() && !meta[column] }
+    def collections = geneSetsOf(row, sheet)
+    def named = collections.findAll { name -> name.matches('(enrichr:(\\w+:)?)?[\\w-]+') && !sheet.parent.resolve(name).exists() }
+    meta.gene_sets = named.join(',')
+    def paths = row.findAll { column, _cell -> column in fileColumns() - ['gene_sets'] }
     def files = paths.collectEntries { role, path -> [role, fileIn(sheet, path)] }
+    files.gene_sets = (collections - named).collect { path -> fileIn(sheet, path) }
     files.extra = extraOf(row).collectEntries { name, path -> [name, fileIn(sheet, path)] }
     return [meta.findAll { _key, value -> value }, files]
 }

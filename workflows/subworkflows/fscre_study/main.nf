@@ -13,11 +13,12 @@ workflow FSCRE_STUDY {
 
     main:
     staged = cohorts.map { meta, files ->
-        def given = files.findAll { role, path -> path && role != 'extra' }
+        def given = files.findAll { role, path -> path && !(role in ['extra', 'gene_sets']) }
+        def geneSets = files.gene_sets instanceof List ? files.gene_sets : (files.gene_sets ? [files.gene_sets] : [])
         def extra = (files.extra ?: [:]).collectEntries { name, path -> [name, stageable(path)] }
         [
             extra ? meta + [extra: extra.keySet().toList()] : meta,
-            given.collectEntries { role, path -> [role, role == 'manifest' ? checkedManifest(path) : stageable(path)] } + [extra: extra.values().toList()],
+            given.collectEntries { role, path -> [role, role == 'manifest' ? checkedManifest(path) : stageable(path)] } + [extra: extra.values().toList(), gene_sets: geneSets.collect { path -> stageable(path) }],
         ]
     }
 

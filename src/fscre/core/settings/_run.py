@@ -43,5 +43,7 @@ class NameSettings(Settings):
     )
     own_transcript_map: str | None = setting(None, File(), "Lines of a protein, a tab and its genes.")
     gene_sets: Any = setting(
-        DEFAULT_GENE_SETS, Rule("SETS"), "hallmark or reactome (bundled), a GMT file, or enrichr:NAME (online)."
+        DEFAULT_GENE_SETS,
+        Rule("SETS"),
+        "hallmark or reactome (bundled), a GMT file, or enrichr:NAME (online). Put commas between several.",
     )

@@ -10,6 +10,7 @@ from fscre.findings.contrasts import CHANGES
 from fscre.findings.contrasts.changes import CARRY_OVER_QUANTILE, CLEAR_T, DEFAULT_CARRY_OVER, LEAST_CLEAR
 from fscre.findings.gene_tests.partners import MANY_PROTEINS
 from fscre.findings.gene_tests.signals import SIGNAL_LEVEL
+from fscre.io.gene_sets import SEPARATOR
 from fscre.lmm.background import EXACT, kind_for
 from fscre.report.methods.phrases import Settings, covariates_of, layers_of, listed
 from fscre.stability.protein_classes import LEAST_MEMBERS
@@ -70,6 +71,9 @@ def enrichment(step: Settings) -> Iterator[str]:
     else:
         yield f"{test} in GSEApy (Fang et al. 2022), against the genes that passed the variance filter."
 
+    if step.get("direction", "both") != "both":
+        moved = "rose" if step["direction"] == "up" else "fell"
+        yield f"Only genes that {moved} with the protein counted as selected."
     if step["max_size"]:
         yield f"Only sets with {step['min_size']:,} to {step['max_size']:,} such genes were tested."
     elif step["min_size"] > 1:
@@ -206,5 +210,5 @@ def _model_terms(step: Settings) -> Iterator[str]:
 
 
 def _source_of_sets(step: Settings) -> str:
-    name = str(step["gene_sets"])
-    return _BUNDLED_SETS.get(name, name)
+    names = str(step["gene_sets"]).split(SEPARATOR)
+    return ", and ".join(_BUNDLED_SETS.get(name, name) for name in names)

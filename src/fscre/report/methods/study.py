@@ -187,11 +187,29 @@ def scores(study: Settings) -> Iterator[str]:
         "correct these p-values across proteins (Benjamini and Hochberg 1995)."
     )
     yield "A gene's selection frequency is the share of splits in which any sub-model held it."
+    if study.get("stable_frequency"):
+        yield from _stable_genes(study)
     if study["n_permutations"]:
         yield (
             "False discovery rates of the frequencies were estimated by repeating all splits on "
             f"{count(study['n_permutations'], 'permutation')} of each protein."
         )
+
+
+def _stable_genes(study: Settings) -> Iterator[str]:
+    terms = [covariates_of(study)] if covariates_of(study) else []
+    if study.get("background_terms"):
+        terms.append("each cell's antibody background")
+    if study.get("spatial"):
+        terms.append("the protein's mean in neighbouring samples")
+    beyond = f" beyond {listed(terms)}" if terms else ""
+    yield (
+        f"A gene of a predicted protein was called stable if its frequency was at least {study['stable_frequency']:g}, "
+        f"and the correlation of their normal scores{beyond} had the sign of its coefficient and q ≤ "
+        f"{FALSE_DISCOVERY_RATE:g} over all genes that passed the variance filter (Benjamini and Hochberg 1995)."
+    )
+    if study.get("groupby"):
+        yield "That correlation was tested within the groups and between their means, with Bonferroni's correction."
 
 
 def confounders(study: Settings) -> Iterator[str]:

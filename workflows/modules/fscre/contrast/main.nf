@@ -20,13 +20,15 @@ process FSCRE_CONTRAST {
     script:
     def args = task.ext.args ?: ''
     prefix = task.ext.prefix ?: "${meta.id}"
-    // The shell finds each file as the only one in its folder, so that no file's name is ever read as shell code.
+    // The shell puts commas between the named collections of gene sets and their files.
+    def collections = [meta.gene_sets ? "'${meta.gene_sets.toString().replace("'", "'\\''")}'" : '', gene_sets ? '.gene_sets/*' : ''].findAll()
+    // The shell finds each file in a folder of its own, so that no file's name is ever read as shell code.
     def files = [
         targets ? '--targets-file .targets/*' : '',
-        gene_sets ? '--protein-sets .gene_sets/*' : '',
+        collections ? "--protein-sets \"\$(set -- ${collections.join(' ')}; IFS=,; printf %s \"\$*\")\"" : '',
         transcript_map ? '--own-transcript-map .transcripts/*' : '',
     ]
-    def given = ['--by': meta.by, '--versus': meta.versus, '--covariate': meta.covariates, '--groupby': meta.groupby, '--protein-sets': meta.gene_sets]
+    def given = ['--by': meta.by, '--versus': meta.versus, '--covariate': meta.covariates, '--groupby': meta.groupby]
     def options = given.collectMany { flag, values ->
         [values].flatten().findAll { value -> value != null }.collect { value -> "${flag}='${value.toString().replace("'", "'\\''")}'" }
     }

@@ -17,14 +17,16 @@ process FSCRE_RUN {
     script:
     def args = task.ext.args ?: ''
     prefix = task.ext.prefix ?: "${meta.id}.shard${shard}"
-    // The shell finds each file as the only one in its folder, so that no file's name is ever read as shell code.
+    // The shell puts commas between the named collections of gene sets and their files.
+    def collections = [meta.gene_sets ? "'${meta.gene_sets.toString().replace("'", "'\\''")}'" : '', gene_sets ? 'gene_sets/*' : ''].findAll()
+    // The shell finds each file in a folder of its own, so that no file's name is ever read as shell code.
     def files = [
         targets ? '--targets-file targets/*' : '',
-        gene_sets ? '--gene-sets gene_sets/*' : '',
+        collections ? "--gene-sets \"\$(set -- ${collections.join(' ')}; IFS=,; printf %s \"\$*\")\"" : '',
         transcript_map ? '--own-transcript-map transcripts/*' : '',
         reference ? '--reference reference/*' : '',
     ]
-    def given = ['--covariate': meta.covariates, '--groupby': meta.groupby, '--by': meta.by, '--extra-mod': meta.extra_mods, '--gene-sets': meta.gene_sets]
+    def given = ['--covariate': meta.covariates, '--groupby': meta.groupby, '--by': meta.by, '--extra-mod': meta.extra_mods]
     def options = given.collectMany { flag, values ->
         [values].flatten().findAll().collect { value -> "${flag}='${value.toString().replace("'", "'\\''")}'" }
     }

@@ -14,7 +14,7 @@ input:
   - - meta:
         type: map
         description: 'The cohort, as in `[id: ''brca'']`. It may also have lists of `covariates` and `extra_mods`,
-          `groupby`, `by`, and the name of a collection of `gene_sets`.'
+          `groupby`, `by`, and `gene_sets` with names of collections, joined by commas.'
     - data:
         type: file
         description: A container with both RNA and protein, usually from FSCRE_INSPECT.
@@ -23,7 +23,7 @@ input:
         description: Proteins, one on each line, or `[]` for the manifest's targets or else all.
     - gene_sets:
         type: file
-        description: Gene sets, or `[]` for fscre's default.
+        description: One or several files of gene sets, or `[]` for fscre's default.
         pattern: '*.{gmt,gmt.gz}'
     - transcript_map:
         type: file
