@@ -20,7 +20,6 @@ from fscre.container.depth import (
 )
 from fscre.container.matrices import Matrix, as_dense, as_float, refuse_infinite, some_dense_rows
 from fscre.container.modalities import Modality
-from fscre.container.new_expression import expression_like as expression_like
 from fscre.container.non_proteins import is_protein
 from fscre.container.protein_copies import COPY_COLUMN, protein_copies
 from fscre.container.transforms import (

@@ -19,9 +19,8 @@ from fscre.container.extract import sample_annotations
 from fscre.container.layers import new_layers
 from fscre.container.libraries import quiet_libraries
 from fscre.container.matrices import in_memory
-from fscre.container.modalities import find_rna
-from fscre.container.normalization import expression_like
-from fscre.container.raw import raw_advice
+from fscre.container.modalities import find_rna, raw_advice
+from fscre.container.new_expression import expression_like
 from fscre.core.atomic import whole_file
 from fscre.core.errors import InputError
 from fscre.core.frames import with_plain_text
