@@ -9,7 +9,8 @@ from fscre import FscreWarning, InputError
 from fscre.container.extract import extract_cohort
 from fscre.container.layers import new_layers
 from fscre.core.settings import CohortSettings
-from fscre.ids.transcripts import find_targets, own_transcripts
+from fscre.ids.targets import find_targets
+from fscre.ids.transcripts import own_transcripts
 from fscre.model.validation import match_proteins
 
 pytestmark = pytest.mark.filterwarnings("ignore::fscre.FscreWarning")
@@ -63,6 +64,12 @@ def test_a_target_may_be_named_by_its_symbol(case):
     assert list(var.index[find_targets("ESR1", var, ())]) == ["NP_999001.1"]
     shared = var.replace("PGR", "ESR1")
     assert list(var.index[find_targets("ESR1", shared, ())]) == ["NP_999001.1", "NP_999002.1"]
+
+
+def test_results_can_be_had_by_the_symbol_that_asked_for_them(case):
+    mdata = case("refseq_targets").read(**PAIR)
+    fscre.tl.stability(mdata, "ESR1", n_splits=2, n_models=2, progress=False)
+    assert list(fscre.get.summary(mdata, "ESR1")["protein"]) == ["NP_999001.1"]
 
 
 def test_no_site_stands_in_for_another(case):

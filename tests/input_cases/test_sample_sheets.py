@@ -46,6 +46,18 @@ def test_row_numbers_never_win_even_if_they_name_more_samples(case, numbering, h
     assert "does not list 1 sample ('20')" in files.warnings
 
 
+def test_numbered_samples_may_be_written_as_floats(case):
+    files = case("sheet_row_numbers")
+    pd.read_csv("samples.csv", index_col=0).astype({"sample": float}).to_csv("samples.csv")
+    check_annotations(files.read(**PAIR, sample_sheet="samples.csv"), files.expected("obs"))
+
+
+def test_a_turned_sheet_may_have_its_names_last(case):
+    files = case("sheet_samples_in_columns")
+    pd.read_csv("clinical.tsi", sep="\t").iloc[:, ::-1].to_csv("sheet.csv", index=False)
+    check_annotations(files.read(**PAIR, sample_sheet="sheet.csv"), files.expected("obs"))
+
+
 def test_two_columns_that_name_the_samples_differently_are_a_question(case):
     files = case("sheet_row_numbers")
     pd.read_csv("samples.csv", index_col=0).rename(columns={"sample": "run_order"}).to_csv("samples.csv")

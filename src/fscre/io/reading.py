@@ -168,32 +168,34 @@ def read(
     >>> mdata = fscre.read(rna="rna.tsv.gz", protein="rppa.tsv")  # doctest: +SKIP
     >>> mdata = fscre.read("citeseq.h5mu", select={"cell_type": "B"})  # doctest: +SKIP
     """
-    options = ReadOptions(
-        rna_format=rna_format,
-        protein_format=protein_format,
-        rna_columns=rna_columns,
-        protein_columns=protein_columns,
-        rna_orientation=rna_orientation,
-        protein_orientation=protein_orientation,
-        rna_sheet=rna_sheet,
-        protein_sheet=protein_sheet,
-        measure=measure,
-        rna_measure=rna_measure,
-        annotations=annotations,
-        missing=missing,
-        rna_missing=rna_missing,
-        decimal=decimal,
-        encoding=encoding,
-        sample_sheet=sample_sheet,
-        select=select or {},
-        sample_type=sample_type,
-        rna_mod=rna_mod,
-        protein_mod=protein_mod,
-        layer=layer,
-        protein_layer=protein_layer,
-        use_raw=use_raw,
-        quality_filter=quality_filter,
-    )
+    given: dict[str, Any] = {
+        "rna_format": rna_format,
+        "protein_format": protein_format,
+        "rna_columns": rna_columns,
+        "protein_columns": protein_columns,
+        "rna_orientation": rna_orientation,
+        "protein_orientation": protein_orientation,
+        "rna_sheet": rna_sheet,
+        "protein_sheet": protein_sheet,
+        "measure": measure,
+        "rna_measure": rna_measure,
+        "annotations": annotations,
+        "missing": missing,
+        "rna_missing": rna_missing,
+        "decimal": decimal,
+        "encoding": encoding,
+        "sample_sheet": sample_sheet,
+        "select": select or {},
+        "sample_type": sample_type,
+        "rna_mod": rna_mod,
+        "protein_mod": protein_mod,
+        "layer": layer,
+        "protein_layer": protein_layer,
+        "use_raw": use_raw,
+        "quality_filter": quality_filter,
+    }
+    options = ReadOptions(**given)  # which also turns a single name into a list of one
+
     # Advice on the scale is raised but not recorded, since it stops being true once the data is normalised.
     if path is None and protein is None and rna is not None:
         data = _read_rna(rna, options, further_tables(extra))

@@ -46,18 +46,22 @@ class Sheet:
     def facing(self, samples: Iterable[str]) -> Sheet:
         """Return the sheet with samples in rows: turned round, if its header names more of them than any column."""
         keys = rough_keys(samples)
-        n_in_header = len(keys & rough_keys(self.texts.columns[1:]))
+        n_in_header = len(keys & rough_keys(self.texts.columns))
         if n_in_header < 2 or any(len(keys & rough_keys(column)) >= n_in_header for _, column in self.texts.items()):
             return self
 
-        names = self.texts.columns[1:]
-        fields = np.column_stack([names, self.texts.to_numpy()[:, 1:].T])
+        # The annotations' own names are in the first column, or in the last if a sample heads the first.
+        starts_with_sample = bool(keys & rough_keys(self.texts.columns[:1]))
+        of_names, of_samples = (-1, slice(-1)) if starts_with_sample else (0, slice(1, None))
+        names = self.texts.columns[of_samples]
+        fields = np.column_stack([names, self.texts.to_numpy()[:, of_samples].T])
+        headings = _headings(["sample", *self.texts.iloc[:, of_names]])
         return replace(
             self,
             label=f"{self.label}, whose samples are columns,",
-            texts=pd.DataFrame(fields, columns=_headings(["sample", *self.texts.iloc[:, 0]]), dtype=object),
-            kinds=np.column_stack([np.full(len(names), TEXT), self.kinds[:, 1:].T]),
-            numbers=np.column_stack([np.full(len(names), np.nan), self.numbers[:, 1:].T]),
+            texts=pd.DataFrame(fields, columns=headings, dtype=object),
+            kinds=np.column_stack([np.full(len(names), TEXT), self.kinds[:, of_samples].T]),
+            numbers=np.column_stack([np.full(len(names), np.nan), self.numbers[:, of_samples].T]),
         )
 
     def preferred(self, rows: list[int]) -> list[int]:
@@ -212,6 +216,8 @@ def _listings(sheet: Sheet, samples: pd.Index, aliases: list[pd.Series]) -> dict
 
 def _rows_named(samples: pd.Index, names: pd.Index, column: pd.Series) -> dict[str, list[int]]:
     """Return the rows of each sample that the column calls by its entry in `names`."""
+    if not any(name.endswith(".0") for name in names):  # pandas writes whole numbers so if one is missing
+        column = column.str.replace(r"^(\d+)\.0$", r"\1", regex=True)
     entry_of = entries_for(names, column)
     if not entry_of:
         return {}
