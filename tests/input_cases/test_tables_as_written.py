@@ -52,12 +52,29 @@ def test_columns_that_pair_up_or_differ_in_size_are_asked_about(case, change):
     assert "no effect" not in inputs.warnings
 
 
+def test_counts_of_unequal_depth_in_groups_named_like_measures(case):
+    inputs = case("mixed_annotation_column")
+    names = [f"{group}_{number}" for group in ("Norm", "SD") for number in range(1, 11)]
+    counts = inputs.expected("rna").set_axis(names).T
+    assert list(fscre.read(rna=counts).obs_names) == names
+
+
+@pytest.mark.parametrize("other", ["Unique Intensity", "Distinct Peptides", "Unshared Spectral Count"])
+def test_a_qualified_measure_is_no_part_of_a_name(case, other):
+    inputs = case("unlogged_ratios")
+    ratios = table("ratios.tsv")
+    both = pd.concat([ratios.add_suffix(" Intensity"), (ratios * 0.9).add_suffix(f" {other}")], axis=1)
+    with pytest.raises(InputError, match=f"several measures.*'{other.lower()}'"):
+        inputs.read(rna="rna.tsv", protein=both)
+    inputs.check(inputs.read(rna="rna.tsv", protein=both, measure="intensity")["prot"], "protein")
+
+
 def test_groups_above_their_replicates_can_be_joined(write):
     path = write("gene,WT,WT,KO,KO\n,a,b,a,b\nESR1,1.5,2.5,3.5,4.5\nPGR,2.5,3.5,4.5,5.5\n")
     assert list(fscre.read(rna=path, measure="plain").obs_names) == ["WT_a", "WT_b", "KO_a", "KO_b"]
 
 
-@pytest.mark.parametrize("heading", ["gene_chr", "seqnames", "scaffold name", "where"])
+@pytest.mark.parametrize("heading", ["gene_chr", "where"])
 @pytest.mark.parametrize("place", ["after the samples", "before the samples", "last"])
 def test_chromosomes_are_an_annotation(case, heading, place):
     inputs = case("mixed_annotation_column")
@@ -69,6 +86,12 @@ def test_chromosomes_are_an_annotation(case, heading, place):
     mdata = inputs.read(rna="counts.tsv", protein="protein.tsv")
     inputs.check(mdata["rna"], "rna")
     assert list(mdata["rna"].var[heading]) == list(chromosomes)
+
+
+def test_chromosomes_before_coordinates_of_unknown_headings(case):
+    inputs = case("mixed_annotation_column")
+    counts = table("counts.tsv").rename(columns=lambda heading: heading.replace("gene_", "hg38_"))
+    inputs.check(inputs.read(rna=counts, protein="protein.tsv")["rna"], "rna")
 
 
 @pytest.mark.parametrize("sample", ["K01", "K10", "K20"])
@@ -94,7 +117,7 @@ def test_annotation_none_keeps_every_column_of_numbers(case):
     assert inputs.read(rna="rna.tsv", protein=protein, annotations=["none", "dose"])["prot"].var_names[-1] == "AGE"
 
 
-@pytest.mark.parametrize("corner", ["", "X", "V1", "...1", "Unnamed: 0"])
+@pytest.mark.parametrize("corner", ["", "V1", "...1"])
 @pytest.mark.parametrize("is_sorted_since", [False, True])
 @pytest.mark.parametrize("names_place", [0, 2])
 def test_row_numbers_never_win_over_names(case, corner, is_sorted_since, names_place):

@@ -76,6 +76,7 @@ def test_categories_and_dates_are_no_measurements(inputs, kind):
     values = inputs.expected("protein")
     values.insert(10, "run", pd.Categorical(np.arange(20) % 2))
     values.insert(15, "therapy", pd.Categorical(["None", "tamoxifen"] * 10))
+    values.insert(18, "rack", ["7", "8"] * 10)
     values.insert(20, "taken", pd.date_range("2020-01-01", periods=20))
     if kind == "parquet":  # it keeps only categories of text
         values["run"] = values["run"].cat.rename_categories(str)
@@ -83,6 +84,7 @@ def test_categories_and_dates_are_no_measurements(inputs, kind):
     mdata = inputs.read(rna="rna.txt", protein=saved(values, kind), decimal=",")
     inputs.check(mdata["prot"], "protein")
     assert list(mdata.obs["run"][:2]) == ["0", "1"]
+    assert list(mdata.obs["rack"][:2]) == ["7", "8"]
     assert list(mdata.obs["therapy"][:2]) == ["None", "tamoxifen"]
 
 
@@ -90,6 +92,13 @@ def test_truth_values_are_a_layer_of_ones_and_zeros(inputs):
     is_high = inputs.expected("protein") > 24
     mdata = inputs.read(rna="rna.txt", protein="protein.xlsx", extra={"high": is_high}, decimal=",")
     np.testing.assert_array_equal(mdata["high"].X, is_high)
+
+
+def test_a_dataframe_has_no_footnotes_and_may_be_empty(inputs):
+    values = inputs.expected("protein").assign(**{"Cyclin D1": np.nan}).T
+    assert inputs.read(rna="rna.txt", protein=values, decimal=",")["prot"].var_names[-1] == "Cyclin D1"
+    with pytest.raises(InputError, match="DataFrame is empty"):
+        fscre.read(rna=pd.DataFrame())
 
 
 def test_typed_names_keep_their_digits():

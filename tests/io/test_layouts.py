@@ -377,21 +377,21 @@ def test_statistics_of_differential_expression_are_no_samples(write):
 
 def test_peptides_need_not_be_tryptic():
     rng = np.random.default_rng(0)
-    names = ["".join(rng.choice(list("ACDEFGHILMNPQSTVWY"), 8 + it % 4)) for it in range(30)]
+    names = ["".join(rng.choice(list("ACDEFGHILMNPQSTVWY"), 8 + number % 4)) for number in range(30)]
     with pytest.raises(InputError, match="quantifies peptides"):
         alone(pd.DataFrame(rng.normal(20, 1, (30, 3)), names, ["K01", "K02", "K03"]))
 
 
 def test_a_site_may_be_one_entry_but_a_trials_site_is_none(write):
     rows = ["AKT1\tS473\tRPHFPQFSYSASGTA", "AKT1\tT308\tTFCGTPEYLAPEVLEDNDYGR", "MAPK1\tT185Y187\tVADPDHDHTGFLTEYVATR"]
-    sites = alone(write("Name\tSite\tPeptide\tK01\tK02\n" + "".join(f"{it}\t1.5\t2.5\n" for it in rows)))
+    sites = alone(write("Name\tSite\tPeptide\tK01\tK02\n" + "".join(f"{row}\t1.5\t2.5\n" for row in rows)))
     assert list(sites.var_names) == ["AKT1_S473", "AKT1_T308", "MAPK1_T185Y187"]
-    trial = alone(write("sample\tSite\tESR1\tPGR\n" + "".join(f"K0{it}\tS{it}\t1.5\t2.5\n" for it in range(4))))
+    trial = alone(write("sample\tSite\tESR1\tPGR\n" + "".join(f"K0{row}\tS{row}\t1.5\t2.5\n" for row in range(4))))
     assert list(trial.var_names) == ["ESR1", "PGR"]
 
 
 def test_a_long_report_may_start_with_a_missing_value(write):
-    rows = [f"K0{it // 2},OID{it % 2},{['ESR1', 'PGR'][it % 2]},assay,{it or 'NA'}\n" for it in range(4)]
+    rows = [f"K0{n // 2},OID{n % 2},{['ESR1', 'PGR'][n % 2]},assay,{n or 'NA'}\n" for n in range(4)]
     data = alone(write("SampleID,OlinkID,Assay,AssayType,NPX\n" + "".join(rows)))
     np.testing.assert_array_equal(data.to_df()[["ESR1", "PGR"]], [[np.nan, 1], [2, 3]])
 

@@ -346,7 +346,7 @@ def test_output_is_recognised_and_read(write, dense, monkeypatch, name, saved):
 def test_no_other_reader_has_as_good_a_claim(write, name):
     format_name, text, _ = OUTPUTS[name]
     file = InputFile(write(tsv(text)), "text", name, "protein", ReadOptions(), InputRecord(), set())
-    claims = [other for other, it in FORMATS.items() if it.recognises(file)]
+    claims = [other for other, format_ in FORMATS.items() if format_.recognises(file)]
     assert [other for other in claims if FORMATS[other].evidence <= FORMATS[format_name].evidence] == [format_name]
 
 
@@ -486,7 +486,7 @@ def test_other_measures_are_listed_and_can_be_chosen(write):
 
 
 def test_maxquant_tmt_totals_are_no_samples(write):
-    headings = [f"Reporter intensity {kind}{it}" for kind in ("corrected ", "count ") for it in ("1", "1 a", "1 b")]
+    headings = [f"Reporter intensity {kind}{end}" for kind in ("corrected ", "count ") for end in ("1", "1 a", "1 b")]
     data = alone(write("\t".join(["Protein IDs", *headings]) + "\nP1\t3000\t1000\t2000\t3\t1\t2\n"))
     assert data.to_df()["P1"].to_dict() == {"1 a": 1000, "1 b": 2000}
 

@@ -196,32 +196,31 @@ def _whole_numbers_at_edge(fields: _Fields, rows: np.ndarray, known: np.ndarray,
 def _mixed_annotations(fields: _Fields, rows: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Mark the columns of both numbers and words that are no samples with a typing error.
 
-    Such a column is cut off from the samples by annotations, or it lists chromosomes at one end of the samples.
+    Such a column is cut off from the samples by annotations, or it lists chromosomes.
     """
     found = np.zeros(len(known), bool)
     has_words = fields.is_text[rows].any(axis=0)
-    runs = consecutive_runs(np.flatnonzero(~known))
-    if not any(len(run) >= _FEWEST_ADJACENT_SAMPLES and not has_words[run[1:-1]].any() for run in runs):
+    if not has_words[~known].any():
         return found
 
-    for run in runs:
-        if len(run) < _FEWEST_ADJACENT_SAMPLES:
-            found[run] = has_words[run]
-            continue
-        for end in (run[0], run[-1]):
-            found[end] = has_words[end] and _lists_chromosomes(fields, rows, end, beside=run)
+    runs = consecutive_runs(np.flatnonzero(~known))
+    if max(map(len, runs)) >= _FEWEST_ADJACENT_SAMPLES:
+        for run in runs:
+            if len(run) < _FEWEST_ADJACENT_SAMPLES:
+                found[run] = has_words[run]
+
+    numbers = fields.numbers[rows]
+    could_be_chromosome = np.isnan(numbers) | np.isin(numbers, np.arange(1, _MOST_CHROMOSOMES + 1))
+    candidates = np.flatnonzero(could_be_chromosome.all(axis=0) & ~known).tolist()
+    # Where several columns hold such small whole numbers, all of them may be samples.
+    if len(candidates) == 1 and _names_chromosomes(fields, rows, candidates[0]):
+        found[candidates[0]] = True
     return found
 
 
-def _lists_chromosomes(fields: _Fields, rows: np.ndarray, column: int, beside: np.ndarray) -> bool:
+def _names_chromosomes(fields: _Fields, rows: np.ndarray, column: int) -> bool:
     text_rows = np.flatnonzero(rows & fields.is_text[:, column])[:_WORDS_SEEN_IN_COLUMN].tolist()
-    if not all(_CHROMOSOME.fullmatch(fields.text(row, column)) for row in text_rows):
-        return False
-
-    numbers = fields.numbers[np.ix_(rows, beside)]
-    could_be_chromosome = np.isnan(numbers) | np.isin(numbers, np.arange(1, _MOST_CHROMOSOMES + 1))
-    # Where other columns hold such small whole numbers too, this one may be a sample like them.
-    return beside[could_be_chromosome.all(axis=0)].tolist() == [column]
+    return bool(text_rows) and all(_CHROMOSOME.fullmatch(fields.text(row, column)) for row in text_rows)
 
 
 def consecutive_runs(positions: np.ndarray) -> list[np.ndarray]:

@@ -69,7 +69,8 @@ def find_body(grid: Grid, record: InputRecord, header: int | None = None) -> Bod
     header = int(rows[position])
 
     below = rows[position + 1 :]
-    is_note = _are_notes(outline, below)
+    # A DataFrame's rows are all its own.
+    is_note = _are_notes(outline, below) if grid.header is None else np.zeros(len(below), bool)
     _report_skipped(grid, [*rows[:position], *below[is_note]], record)
     body = below[~is_note]
     if not len(body):

@@ -32,6 +32,11 @@ _USUAL_MEASURES = (
     *("normalized abundance", "log ratio", "log2 ratio", "unshared log ratio", "spectral count", "spectral counts"),
     *("peptides", "unique peptides", "PSMs", "coverage", "NPX", "LOD", "mean", "SD", "SE", "pvalue", "quantity"),
     *("detection pval", "signal", "AVG signal", "length", "imputed", "vsn"),
+    *(
+        f"{peptides} {quantity}"
+        for peptides in ("unique", "unshared", "razor", "distinct")
+        for quantity in ("intensity", "area", "peptides", "spectral count", "spectral counts")
+    ),
 )
 # A heading that is merged over two columns leaves every other field empty, and annotations lower that share a little.
 _FEWEST_EMPTY_IF_MERGED = 0.4
@@ -256,9 +261,10 @@ def _are_groups(grid: Grid, body: Body, sets: list[dict[int, str]]) -> bool:
 
 def _are_alike(first: pd.DataFrame, second: pd.DataFrame) -> bool:
     """Tell whether two sets of columns are of one size, and agree on which features are high."""
-    smaller, larger = sorted(table.abs().mean().median() for table in (first, second))
+    smaller, larger = sorted((table.abs().mean() for table in (first, second)), key=pd.Series.median)
+    sizes_overlap = larger.min() <= _ALIKE_WITHIN_FACTOR * smaller.max()
     levels = [table.mean(axis=1).rank() for table in (first, second)]
-    return bool(larger <= _ALIKE_WITHIN_FACTOR * smaller and _correlation(*levels) > _LEAST_CORRELATION)
+    return bool(sizes_overlap and _correlation(*levels) > _LEAST_CORRELATION)
 
 
 def _pair_up(first: pd.DataFrame, second: pd.DataFrame) -> bool:

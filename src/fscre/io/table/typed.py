@@ -124,7 +124,7 @@ def flat_frame(frame: pd.DataFrame) -> pd.DataFrame:
     if set(frame.dtypes) <= {np.dtype(bool), pd.BooleanDtype()}:  # such as which genes are mutated
         frame = frame.astype(float)
     levels = map(frame.index.get_level_values, range(frame.index.nlevels))
-    names = [pd.Series(level.to_numpy(dtype=object), dtype=object) for level in levels]
+    names = [pd.DataFrame(level.to_numpy(dtype=object), dtype=object) for level in levels]
     flat = pd.concat([*names, frame.reset_index(drop=True)], axis=1, ignore_index=True)
     flat.columns = pd.Index(headings, dtype=object)
     return flat
@@ -175,12 +175,22 @@ def has_typed_numbers(frame: pd.DataFrame) -> bool:
 
 
 def label_columns(frame: pd.DataFrame) -> tuple[str, ...]:
-    """Return the headings of the columns that are typed as categories, as truth values or as dates."""
-    return tuple(
-        heading
-        for heading, dtype in zip(frame.columns, frame.dtypes, strict=True)
-        if isinstance(dtype, pd.CategoricalDtype) or dtype.kind in "bM"
-    )
+    """Return the headings of the columns that are typed as categories, truth values, dates or codes."""
+    is_numeric = _hold_numbers(frame)
+    headings = []
+    for position in np.flatnonzero(~is_numeric):
+        column = frame.iloc[:, position]
+        is_label = isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind in "bM"
+        # Where every column is text, that says nothing of any one.
+        if is_label or (is_numeric.mean() > 0.5 and _holds_codes(column)):
+            headings.append(frame.columns[position])
+    return tuple(headings)
+
+
+def _holds_codes(column: pd.Series) -> bool:
+    """Tell whether a column is digits that someone has kept as text, though nothing in it would have forced that."""
+    entries = column.dropna()
+    return len(entries) > 0 and all(isinstance(entry, str) and entry.isdecimal() for entry in entries)
 
 
 def _hold_numbers(frame: pd.DataFrame) -> np.ndarray:
