@@ -20,6 +20,8 @@ WRITERS = {
     "with semicolons": lambda sets: sets.to_csv("saved", sep=";", index=False),
     "as a workbook": lambda sets: sets.to_excel(Path("saved"), index=False, engine="openpyxl"),
     "as GMX": as_gmx,
+    "below a title": lambda sets: Path("saved").write_text("Our sets\n\n" + sets.to_csv(sep="\t", index=False)),
+    "below groups": lambda sets: Path("saved").write_text("old,old,new,new\n" + sets.to_csv(index=False)),
 }
 
 

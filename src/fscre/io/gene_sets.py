@@ -6,7 +6,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import zip_longest
+from itertools import takewhile, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -119,7 +119,7 @@ def _read_file(path: Path) -> dict[str, list[str]]:
 
 def _columns_of(rows: list[list[str]]) -> list[tuple[str, list[str]]]:
     """Return each named column's heading and entries, without the padding of short sets or a GMX file's notes."""
-    header, *below = [row for row in rows if any(row) and not row[0].startswith("#")] or [[]]
+    header, *below = _from_header(rows) or [[]]
     if below and all(map(_GMX_NOTE.fullmatch, below[0])):
         below = below[1:]
 
@@ -128,6 +128,14 @@ def _columns_of(rows: list[list[str]]) -> list[tuple[str, list[str]]]:
         if name:
             columns.append((name, [field for field in fields if field and field.lower() not in MISSING_SPELLINGS]))
     return columns
+
+
+def _from_header(rows: list[list[str]]) -> list[list[str]]:
+    """Skip comments and titles. The header is the row with the most distinct names above the first gene."""
+    rows = [row for row in rows if any(row) and not row[0].startswith("#")]
+    above = takewhile(lambda row: not any(map(_is_gene, row)), rows)
+    n_names = [len(set(row) - {""}) for row in above]
+    return rows[n_names.index(max(n_names)) :] if n_names else rows
 
 
 def _has_sets_in_columns(rows: list[list[str]], *, is_called_gmt: bool) -> bool:
@@ -141,15 +149,18 @@ def _has_sets_in_columns(rows: list[list[str]], *, is_called_gmt: bool) -> bool:
 
     # The sets are named after genes, as a transcription factor's targets are, so the shape must tell. A GMT file's
     # notes may be empty or repeat the names, and its first line is seldom the longest.
-    filled = [row for row in rows if any(row)]
-    lengths = [len(list(filter(None, row))) for row in filled]
-    has_notes = not all(filled[0][1:2]) or leading[0] == leading[-1]
+    rows = _from_header(rows)
+    lengths = [len(list(filter(None, row))) for row in rows]
+    has_notes = not all(rows[0][1:2]) or leading[0] == leading[-1]
     return not is_called_gmt and not has_notes and lengths[0] == max(lengths)
 
 
 def _are_genes(names: list[str]) -> bool:
-    n_genes = sum(is_human_symbol(name) or is_accession(name) for name in names)
-    return n_genes > len(names) / 2
+    return sum(map(_is_gene, names)) > len(names) / 2
+
+
+def _is_gene(name: str) -> bool:
+    return is_human_symbol(name) or is_accession(name)
 
 
 def _read_gmt(path: Path) -> dict[str, list[str]]:
