@@ -80,7 +80,7 @@ def _leave_each_out(tester: Tester, protein: int, own: np.ndarray) -> Arrays:
     y = np.nan_to_num((values - limits.mean) / limits.sd)
     clipped = y.clip(-_LIMIT - 1, _LIMIT + 1)
     given = _transcript_terms(tester, own) + tester.confounders.of(protein)
-    model = tester.background.fit(Protein(clipped, observed, fold=tester.fold_of(protein)), given)
+    model = tester.background.fit(Protein(clipped, observed, fold=tester.fold_of(protein), is_scanned=False), given)
 
     residuals, precision = model.left_out()
     residuals = residuals[observed]

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
+from fscre.core.memo import Memo, text_key
 from fscre.ids.genes import UNIPROT, Genes, current_spelling, entrez_genes, genes_of_id, genes_of_symbol
 
 Entry = TypeVar("Entry", str, Genes)
@@ -55,6 +56,11 @@ _DATE = re.compile(
     rf"\d\d?[-. ]+{_MONTH}([-. ]\d{{2,4}})?|{_MONTH}-\d\d|\d{{4}}-\d\d-\d\d([ T].*)?|\d\d?[/.]\d\d?[/.]\d{{2,4}}",
     re.IGNORECASE,
 )
+
+# Every call on the same data would read the same tens of thousands of names again.
+_SYMBOLS: Memo[pd.Index] = Memo()
+_GENE_SYMBOLS: Memo[pd.Index] = Memo()
+_MEANINGS: Memo[list[tuple[str, Genes]]] = Memo()
 
 
 def plain(heading: Any) -> str:
@@ -102,6 +108,10 @@ def symbols_of(var: pd.DataFrame) -> pd.Index:
     A symbol that the data gives keeps its spelling, even if it is out of date: compare them by `current_symbols`.
     An id or a group of ids that stands for several genes gets all their symbols, separated by `;`.
     """
+    return _SYMBOLS.get(text_key(var), lambda: _read_symbols(var)).copy()
+
+
+def _read_symbols(var: pd.DataFrame) -> pd.Index:
     symbols = [symbol_in(name) for name in text_index(var.index)]
     column = symbol_column(var)
     if column is not None:
@@ -128,7 +138,11 @@ def gene_symbols_of(var: pd.DataFrame) -> pd.Index:
 
     That is not for proteins, among which `GAL-3` and `ACE-2` are no repeats of GAL and ACE.
     """
-    symbols = symbols_of(var)
+    return _GENE_SYMBOLS.get(text_key(var), lambda: _read_gene_symbols(var)).copy()
+
+
+def _read_gene_symbols(var: pd.DataFrame) -> pd.Index:
+    symbols = _read_symbols(var)
     if prefixes := _genome_prefixes(symbols):
         prefix = re.compile("^(?:" + "|".join(map(re.escape, prefixes)) + ")")
         symbols = symbols_of(pd.DataFrame(index=[prefix.sub("", symbol) for symbol in symbols]))
@@ -201,10 +215,18 @@ def ambiguous_names(names: Iterable[Any]) -> dict[str, Genes]:
     return {name: genes for name, genes in _meanings(names) if len(genes) > 1}
 
 
-def _meanings(names: Iterable[Any]) -> Iterable[tuple[str, Genes]]:
-    symbols = [symbol_in(name) for name in text_index(names)]
+def _meanings(names: Iterable[Any]) -> list[tuple[str, Genes]]:
+    """Return the symbol in each name, with the genes that it could mean."""
+    listed = tuple(text_index(names).tolist())
+    if len(listed) <= _MOST_EXAMINED:  # a short list is quickly read, and would push a long one out
+        return _read_meanings(listed)
+    return _MEANINGS.get(listed, lambda: _read_meanings(listed))
+
+
+def _read_meanings(names: Iterable[str]) -> list[tuple[str, Genes]]:
+    symbols = [symbol_in(name) for name in names]
     numbered = entrez_genes(symbols)
-    return ((name, numbered.get(name) or genes_of_id(name) or genes_of_symbol(name)) for name in symbols)
+    return [(name, numbered.get(name) or genes_of_id(name) or genes_of_symbol(name)) for name in symbols]
 
 
 def _genes_of_ids(names: list[str]) -> list[Genes]:

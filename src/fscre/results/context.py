@@ -13,12 +13,16 @@ from fscre.core.cohort import Cohort
 from fscre.core.errors import InputError
 from fscre.core.execution import one_thread
 from fscre.core.logs import logger, notes_shown, warn, withheld_warnings
+from fscre.core.memo import Memo, text_key
 from fscre.core.seeds import name_keys
 from fscre.core.settings import CohortSettings
 from fscre.findings.confounders import AntibodyBackground, Confounders
 from fscre.findings.gene_tests.shared_variation import LEAST_PROTEINS, SharedVariation, shared_variation
 from fscre.findings.gene_tests.tester import Tester
-from fscre.ids.transcripts import OwnTranscript, own_transcripts
+from fscre.ids.transcripts import OwnTranscript, given_transcripts, own_transcripts
+
+# Reading the names of a whole proteome takes seconds, and each call for one more protein would repeat it.
+_OWN_OF_ALL: Memo[list[np.ndarray]] = Memo()
 
 
 class Context:
@@ -104,8 +108,17 @@ class Context:
 def all_own_transcripts(cohort: Cohort, own_transcript: OwnTranscript) -> list[np.ndarray]:
     """Return the positions of every protein's own transcripts, without a word on those that were not found."""
     every_protein = np.arange(len(cohort.protein_var))
+    rna = cohort.rna
+    # Of genes that share a symbol, their values decide which is the transcript.
+    of_rna = (tuple(rna.genes.tolist()), tuple(rna.symbols.tolist()), rna.digest)
+    key = (
+        text_key(cohort.protein_var),
+        of_rna,
+        repr(given_transcripts(own_transcript, cohort.protein_var)),
+        type(own_transcript),
+    )
     with quietly():
-        return own_transcripts(cohort, every_protein, own_transcript)
+        return _OWN_OF_ALL.get(key, lambda: own_transcripts(cohort, every_protein, own_transcript))
 
 
 @contextmanager

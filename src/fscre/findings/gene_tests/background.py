@@ -12,8 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fscre.core.memo import Memo
 from fscre.findings.gene_tests.gene_scores import DenseScores, SparseScores
 from fscre.findings.gene_tests.shared_variation import SharedVariation
+from fscre.lmm.absent_samples import likeliest_covariance
 from fscre.lmm.components import principal_axes
 from fscre.lmm.covariates import NUMERIC, Adjustment, Covariates
 from fscre.lmm.fit import LinearMixedModel, Priors
@@ -35,6 +37,8 @@ _UNSHRUNK = 10.0
 _LEVEL_VARIANCE_FACTORS = (1, 10**0.5, 10)
 # So many decompositions and sums over genes are kept for the next proteins, which bounds the memory.
 _MOST_CACHED = 48
+# With more absent samples, a search for the likeliest covariance is quicker than a fit of each.
+_MOST_ABSENT_FOR_GRID = 20
 
 
 class Scan(NamedTuple):
@@ -51,6 +55,7 @@ class Protein:
     y: np.ndarray
     observed: np.ndarray
     fold: int = 0  # of the shared variation
+    is_scanned: bool = True  # whether genes are tested against its model, or only its residuals are wanted
     products: dict[Any, np.ndarray] = field(default_factory=dict)  # with all genes, which the protein's models share
 
 
@@ -63,11 +68,11 @@ class GeneBackground(ABC):
         self.scores = scores
         self.covariates = covariates
         self.shared = shared
-        self._cache: dict[Any, Any] = {}
+        self._cache: Memo[Any] = Memo(_MOST_CACHED)
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker is not sent the cache."""
-        return {**self.__dict__, "_cache": {}}
+        return {**self.__dict__, "_cache": Memo(_MOST_CACHED)}
 
     def fit(self, protein: Protein, given: Sequence[np.ndarray]) -> LinearMixedModel:
         """Return the likeliest model, whose last terms are the `given` variables."""
@@ -100,17 +105,7 @@ class GeneBackground(ABC):
         """Return the products that test every gene as one more term of the `model`."""
 
     def _cached(self, key: Any, compute: Callable[[], Any]) -> Any:
-        """Return what was computed for `key`, and forget what has been unused for longest.
-
-        Threads may share the cache, so it is replaced and never changed.
-        """
-        value = self._cache.get(key)
-        if value is None:
-            value = compute()
-        entries = [(other, kept) for other, kept in self._cache.items() if other != key]
-        entries.append((key, value))
-        self._cache = dict(entries[-_MOST_CACHED:])
-        return value
+        return self._cache.get(key, compute)
 
 
 def background_of(
@@ -183,7 +178,10 @@ class ExactGenes(GeneBackground):
         absent = np.flatnonzero(~protein.observed)
         indicators = absent[:, None] == np.arange(len(protein.y))
         priors = Priors.centred(np.append(np.zeros(len(absent)), precision))
-        return LinearMixedModel(spectra, np.vstack([indicators, design]), protein.y, priors)
+        design = np.vstack([indicators, design])
+        if not protein.is_scanned and len(absent) > _MOST_ABSENT_FOR_GRID:
+            spectra = likeliest_covariance(spectra, design, protein.y, priors.precision[0])
+        return LinearMixedModel(spectra, design, protein.y, priors)
 
     def scan(self, protein: Protein, model: LinearMixedModel) -> Scan:
         products = self.scores.products(np.vstack([model.duals, model.projected]))
