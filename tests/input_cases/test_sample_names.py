@@ -91,6 +91,12 @@ def test_a_sheet_overrules_an_unlike_pair(case):
     assert files.read(**PAIR, sample_sheet="pairs.csv").n_obs == 20
 
 
+def test_both_sides_may_lack_the_prefix_of_their_barcodes(case):
+    files = case("barcodes_without_tcga")
+    rename_samples("rna.tsv", lambda name: name.removeprefix("TCGA-"))
+    files.check(files.read(**PAIR, sample_sheet="patients.tsv")["prot"], "protein")
+
+
 def test_replicates_without_a_sheet_get_advice(case):
     with pytest.raises(InputError, match="Technical replicates are averaged if the sheet lists"):
         case("technical_replicates").read(**PAIR)
@@ -109,7 +115,8 @@ def test_replicates_may_be_named_in_many_ways(case, rename):
     files = case("technical_replicates")
     rename_samples("protein.tsv", rename)
     sheet = pd.read_csv("injections.tsv", sep="\t")
-    sheet.assign(injection=sheet["injection"].map(rename)).to_csv("sheet.csv", index=False)
+    sheet = sheet.assign(injection=sheet["injection"].map(rename), acquisition_time=sheet.index)
+    sheet.to_csv("sheet.csv", index=False)
     mdata = files.read(**PAIR, sample_sheet="sheet.csv")
     np.testing.assert_allclose(mdata["prot"].X, files.expected("protein"), atol=1e-3)
     assert "no replicates" not in files.warnings

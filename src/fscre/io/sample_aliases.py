@@ -37,6 +37,10 @@ _ID_HEADING = re.compile(r"(id|name|sample|barcode)$")
 _KIND_HEADING = re.compile(
     r"tissue|type|tumou?r|condition|time|visit|day|week|treat|dose|arm$|group|status|stage|region|organ|fraction"
 )
+# These words make such a heading describe the measurement instead, as in `acquisition_time`.
+_RUN_HEADING = re.compile(r"acqui|inject|run|file|gradient|instrument")
+# A TCGA barcode without its `TCGA-`, down to the vial.
+_BARE_VIAL = re.compile(r"[A-Z\d]{2}-[A-Z\d]{4}-[01]\d[A-Z](-.*)?")
 
 
 class _Route(NamedTuple):
@@ -94,7 +98,11 @@ def without_unlike_pairs(pairs: Pairs, record: InputRecord) -> Pairs:
 
 
 def _completed_barcodes(rna: pd.Index, protein: pd.Index, record: InputRecord) -> tuple[pd.Index, pd.Index]:
-    completed = text_index(with_tcga_prefix(rna, protein)), text_index(with_tcga_prefix(protein, rna))
+    """Put `TCGA-` before names that are barcodes without it, as the other side's barcodes or their own vials show."""
+    known = [*rna, *protein]
+    if rna.intersection(protein).empty:
+        known += [f"TCGA-{name}" for name in known if _BARE_VIAL.fullmatch(name)]
+    completed = text_index(with_tcga_prefix(rna, known)), text_index(with_tcga_prefix(protein, known))
     for role, old, new in zip(("rna", "protein"), (rna, protein), completed, strict=True):
         if not new.equals(old):
             example = old[old != new][0]
@@ -109,11 +117,15 @@ def _routes(rna: pd.DataFrame, protein: pd.DataFrame, sheet: Sheet | None, n_sha
         return
 
     # A file's name and the user's own sheet are plain enough to add a few samples to many.
-    by_file = _Route(_BY_FILE, pairs_by_stem(rna.index, protein.index))
-    if n_shared < fewer and len(by_file.pairs) > n_shared:
-        yield by_file
-    if sheet is not None and len((by_sheet := _through_sheet(rna, protein, sheet)).pairs) > n_shared:
-        yield by_sheet
+    if n_shared < fewer:
+        by_file = _Route(_BY_FILE, pairs_by_stem(rna.index, protein.index))
+        if len(by_file.pairs) > n_shared:
+            yield by_file
+    unmatched = rna.index.symmetric_difference(protein.index)
+    if sheet is not None and (n_shared < fewer or any(map(has_replicate_mark, unmatched))):
+        by_sheet = _through_sheet(rna, protein, sheet)
+        if len(by_sheet.pairs) > n_shared:
+            yield by_sheet
 
     if 2 * n_shared < fewer:
         by_part = _Route(_BY_PART, pairs_by_part(rna.index, protein.index))
@@ -177,8 +189,12 @@ def _are_listed_replicates(pairs: Pairs, side: int, rows: pd.DataFrame) -> bool:
     partners = [pair[1 - side] for pair in pairs]
     if name in partners:  # it has its match already, so only `K01_rep2` may join `K01`
         return all(partner == name or has_replicate_mark(partner) for partner in partners)
-    kinds = [column for heading, column in rows.items() if _KIND_HEADING.search(plain(heading))]
+    kinds = [column for heading, column in rows.items() if _tells_kinds(plain(heading))]
     return are_replicates(partners) and all(column.nunique() == 1 for column in kinds)
+
+
+def _tells_kinds(heading: str) -> bool:
+    return bool(_KIND_HEADING.search(heading)) and not _RUN_HEADING.search(heading)
 
 
 def _repeats(pairs: Pairs, side: int) -> dict[str, Pairs]:

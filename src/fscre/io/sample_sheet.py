@@ -204,7 +204,12 @@ def _disagree(first: dict[str, list[int]], second: dict[str, list[int]]) -> bool
 
 def _listings(sheet: Sheet, samples: pd.Index, aliases: list[pd.Series]) -> dict[str, dict[str, list[int]]]:
     """For each column, return the rows of each sample that it names."""
-    listings = {str(heading): _rows_named(samples, samples, column) for heading, column in sheet.texts.items()}
+    columns = {str(heading): column for heading, column in sheet.texts.items()}
+    # Other spellings take long to try among many cells, and are needless if a column has every name as it is.
+    if any(samples.isin(column).all() and not sheet.has_row_numbers(heading) for heading, column in columns.items()):
+        columns = {heading: column for heading, column in columns.items() if samples.isin(column).any()}
+
+    listings = {heading: _rows_named(samples, samples, column) for heading, column in columns.items()}
     if max(map(len, listings.values())) == len(samples):
         return listings
     for alias in aliases:
