@@ -15,7 +15,7 @@ import fscre
 
 ER_ALPHA = "ESR1|ER-alpha"
 DEFAULT_DATA = Path(__file__).parents[2] / "shared" / "data"
-_TABLE_FOLDERS = {"CPTAC breast": "cptac_brca", "CPTAC ovarian": "cptac_ovarian"}
+_TABLE_FOLDERS = {"CPTAC breast": "cptac_brca", "CPTAC ovarian": "cptac_ovarian", "rat fat": "rat_fat"}
 CELL_FILES = {
     "PBMC": "pbmc_citeseq/pbmc_10k_protein_v3.h5ad",
     "10x": "formats/10x_filtered_feature_bc_matrix.tar.gz",
@@ -47,9 +47,12 @@ def load_cohort(name: str, data: Path) -> MuData:
         )
     if name in _TABLE_FOLDERS:
         folder = data / _TABLE_FOLDERS[name]
-        return fscre.read(
+        mdata = fscre.read(
             rna=folder / "rna.tsv.gz", protein=folder / "protein.tsv.gz", sample_sheet=folder / "samples.tsv"
         )
+        if name == "rat fat":  # whose RNA is counts
+            fscre.pp.normalize(mdata)
+        return mdata
     mdata = fscre.read(data / CELL_FILES[name])
     mdata.obs["log depth"] = np.log1p(np.asarray(mdata["rna"].X.sum(axis=1)).ravel())
     fscre.pp.normalize(mdata)

@@ -100,6 +100,7 @@ def test_correlated_genes_fool_the_hypergeometric_test_and_not_the_default():
     tl.stability(mdata, n_splits=3, n_genes=20, baselines=())
     assert share_enriched(mdata, method="ora") > 0.5
     assert share_enriched(mdata) <= 0.08
+    assert share_enriched(mdata, direction="up") <= 0.08
 
 
 @pytest.mark.filterwarnings("ignore:Levels do not carry over")

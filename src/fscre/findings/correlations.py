@@ -55,6 +55,25 @@ class _Terms(NamedTuple):
         return np.hstack([self.numbers, *indicators])
 
 
+class _LeastSquares:
+    """A regression on some terms. The factor with the most levels goes by its means, and the rest by a basis."""
+
+    def __init__(self, terms: _Terms) -> None:
+        by_size = sorted(terms.factors, key=np.max)
+        self._levels = by_size.pop() if by_size else np.zeros(len(terms.numbers), dtype=np.int64)
+        self.sizes = np.bincount(self._levels)
+        self.averaging = _averaging(self._levels)
+        self.basis = _orthonormal(self._within_levels(terms._replace(factors=by_size).columns()))
+
+    def _within_levels(self, values: np.ndarray) -> np.ndarray:
+        return values - (self.averaging @ values)[self._levels]
+
+    def residuals(self, y: np.ndarray) -> np.ndarray:
+        """Return what the terms leave of `y`."""
+        within = self._within_levels(y)
+        return within - self.basis @ (self.basis.T @ within)
+
+
 class Correlator:
     """What the correlations of all proteins of a cohort share."""
 
@@ -88,18 +107,27 @@ class Correlator:
         if len(observed) <= LEAST_DF:
             return correlations
 
-        y = normal_scores(y[observed])
+        y = y[observed]
         terms = self._terms(protein, observed)
-        overall = _partial_correlations(self._genes, observed, y, terms)
-        if overall is None:
+        found = self._test(observed, normal_scores(y), terms)
+        if found is None:
             return correlations
+        correlations.r[self._testable] = found.r
+        correlations.pvalue[self._testable] = found.pvalue
 
-        correlations.r[self._testable] = overall.r
-        if self._groups is None:
-            correlations.pvalue[self._testable] = overall.pvalue
-        else:
-            correlations.pvalue[self._testable] = self._pvalues_with_groups(observed, y, terms, np.sign(overall.r))
+        if self._numbers:
+            # Ranking bends a straight line in a skewed covariate, and bends it alike in all genes that follow that
+            # covariate. So a gene must also pass if the protein is ranked only after the terms are taken out.
+            ranked_last = self._test(observed, normal_scores(_LeastSquares(terms).residuals(y)), terms)
+            if ranked_last is not None:
+                correlations.pvalue[self._testable] = np.maximum(found.pvalue, ranked_last.pvalue)
         return correlations
+
+    def _test(self, observed: np.ndarray, y: np.ndarray, terms: _Terms) -> Correlations | None:
+        overall = _partial_correlations(self._genes, observed, y, terms)
+        if overall is None or self._groups is None:
+            return overall
+        return overall._replace(pvalue=self._pvalues_with_groups(observed, y, terms, np.sign(overall.r)))
 
     def _terms(self, protein: int, observed: np.ndarray) -> _Terms:
         confounders = [variable[self._rows] for variable in self._confounders.of(protein)]
@@ -166,27 +194,21 @@ def _correlations_of_means(
 def _partial_correlations(genes: _Genes, rows: np.ndarray, y: np.ndarray, terms: _Terms) -> Correlations | None:
     """Correlate what least squares on the `terms` leaves of `y` and of each gene x, or return `None` if too little is.
 
-    The factor with the most levels is taken out by its means, and the other terms by an orthonormal basis Q. The genes
-    are never changed, and so stay sparse. With e for what is left of y,
+    The genes are never changed, and so stay sparse. With e for what is left of y, and Q for the regression's basis,
 
         r = xᵀe / √(xx · eᵀe),    xx = xᵀx − Σ size · (the level's mean of x)² − |Qᵀx|².
     """
-    by_size = sorted(terms.factors, key=np.max)
-    levels = by_size.pop() if by_size else np.zeros(len(rows), dtype=np.int64)
-    sizes = np.bincount(levels)
-    averaging = _averaging(levels)
-
-    columns = terms._replace(factors=by_size).columns()
-    basis = _orthonormal(columns - (averaging @ columns)[levels])
-    residuals = y - (averaging @ y)[levels]
-    residuals -= basis @ (basis.T @ residuals)
+    regression = _LeastSquares(terms)
+    sizes = regression.sizes
+    basis = regression.basis
+    residuals = regression.residuals(y)
 
     df = len(rows) - len(sizes) - basis.shape[1] - 1
     yy = residuals @ residuals
     if df < LEAST_DF or yy < LEAST_VARIANCE * df:
         return None
 
-    level_means = _sums(averaging, rows, genes.values)
+    level_means = _sums(regression.averaging, rows, genes.values)
     weights = np.square(residuals) / yy
     xy, weighted_sum, *along_basis = _sums(np.vstack([residuals, weights, basis.T]), rows, genes.values)
     squares, weighted_squares = _sums(np.vstack([np.ones(len(rows)), weights]), rows, genes.squares)
@@ -202,8 +224,21 @@ def _partial_correlations(genes: _Genes, rows: np.ndarray, y: np.ndarray, terms:
     noise = (weighted_squares - 2 * mean * weighted_sum + np.square(mean)) / variance
 
     r2 = np.minimum(np.square(r), 1 - 1e-6)
-    t2 = df * r2 / (1 - r2) / noise_inflation(noise, r2)
+    t2 = df * r2 / (1 - r2) / _inflation(noise, r2)
     return Correlations(r.clip(-1, 1), two_sided_pvalues(np.nan_to_num(t2), df))
+
+
+def _inflation(noise: np.ndarray, r2: np.ndarray) -> np.ndarray:
+    """Return the factor on each gene's sampling variance, which is at least that of the average gene.
+
+    Samples that are extreme in all genes and in the protein widen every correlation. In a single gene, that cannot be
+    told from a true effect.
+    """
+    of_gene = noise_inflation(noise, r2)
+    is_tested = ~np.isnan(of_gene)
+    if not is_tested.any():
+        return of_gene
+    return np.maximum(of_gene, np.mean(noise[is_tested] / (1 + 2 * r2[is_tested])))
 
 
 def _averaging(levels: np.ndarray) -> sparse.csr_matrix:
