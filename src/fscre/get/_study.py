@@ -34,7 +34,9 @@ def summary(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEF
     `pvalue` tests the accuracy beyond the covariates against chance, `above_chance` is whether it is at most 0.01, and
     `qvalue` corrects it across proteins. `explained_by` is the verdict, and the `r2_` columns are what each part adds.
     `n_stable` counts the stable genes, and `stable_genes` names the first five with their signs. After `tl.enrich`,
-    `gene_set` is the best one at q ≤ 0.05. After `tl.fit` or `tl.associate` alone the accuracies are missing.
+    `gene_set` is the best one at q ≤ 0.05.
+
+    After `tl.fit` or `tl.associate` alone the accuracies are missing.
     """
     table = summary_table(data, key)
     return rows_of(table, proteins, among=table)
@@ -53,15 +55,15 @@ def metrics(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEF
 @long_over_groups(Stability)
 @documented()
 def selection(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
-    """One row per protein and gene ever selected: the `stable` genes by their effect, then the others by frequency.
+    """One row per protein and gene ever selected: the `stable` genes first, and then the others by frequency.
 
     `frequency` is the share of splits. Over those splits, `direction` is the mean sign of the coefficient and `effect`
     its mean in sd of the protein per sd of the gene. `correlation` is that of normal scores, beyond the covariates and
     any antibody background, and `correlation_qvalue` corrects its test for all genes.
 
     A gene is `stable` if its frequency is at least 0.5, that q-value is at most 0.05, and its effect and correlation
-    have one sign. A protein that is not predicted has none, nor has an unspecific antibody. Permutations add a
-    `qvalue` of the frequency.
+    have one sign. The product of those two orders the stable genes. A protein that is not predicted has none, nor has
+    an unspecific antibody. Permutations add a `qvalue` of the frequency.
     """
     study = load_step(data, key, Stability)
     if "stable" not in study.selection:

@@ -31,7 +31,7 @@ def summary_table(data: Any, key: str) -> pd.DataFrame:
     study = load_step(data, key, Stability)
     table = with_plain_text(study.summary.drop(columns=HALF_WIDTHS))
     if has_step(data, key, Enrichment):
-        table["gene_set"] = best_gene_sets(load_step(data, key, Enrichment), table["protein"])
+        table["gene_set"] = best_gene_sets(load_step(data, key, Enrichment), table)
     return with_verdicts(table, _signals(data, key))
 
 

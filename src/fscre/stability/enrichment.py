@@ -183,12 +183,13 @@ def run_enrichment(
     return Enrichment(table)
 
 
-def best_gene_sets(enrichment: Enrichment, proteins: pd.Series) -> list[str]:
-    """Return the name of each protein's best gene set, or an empty text if none passes."""
+def best_gene_sets(enrichment: Enrichment, summary: pd.DataFrame) -> list[str]:
+    """Name each protein's best gene set. The name is empty if none passes, or if the protein is not predicted."""
     table = enrichment.table
     best = table[table["qvalue"] <= FALSE_DISCOVERY_RATE].drop_duplicates("protein")
+    best = best[best["protein"].isin(summary["protein"][summary["above_chance"]])]
     term_of = dict(zip(best["protein"], best["term"], strict=True))
-    return [term_of.get(protein, "") for protein in proteins]
+    return [term_of.get(protein, "") for protein in summary["protein"]]
 
 
 def _studied_genes(stability: Stability) -> pd.Index:
