@@ -9,7 +9,7 @@ import pandas as pd
 
 from fscre.core.errors import InputError
 from fscre.core.notes import InputRecord, some
-from fscre.ids.names import plain, text_index
+from fscre.ids.names import heading_key, text_index
 
 # Case matters where a gene could start the same way, as REV1 does.
 _BY_NAME = {
@@ -22,7 +22,7 @@ _BY_NAME = {
     ),
     "counters of reads": re.compile(r"^(?:unmapped|no[-_. ]match|total[-_. ]reads|bad[-_. ]struct)$", re.IGNORECASE),
 }
-# Columns that flag rows, as `plain` spells them. Perseus puts a C before such a heading.
+# Columns that flag rows, as `heading_key` spells them. Perseus puts a C before such a heading.
 _BY_FLAG = {
     "decoys": re.compile(r"c?(reverse|decoy|isdecoy)"),
     "contaminants": re.compile(r"c?(potential|is)?contaminant"),
@@ -76,6 +76,6 @@ def _flagged_as(kind: str, var: pd.DataFrame) -> np.ndarray:
     is_flagged = np.zeros(len(var), bool)
     if kind in _BY_FLAG:
         for heading, column in var.items():
-            if _BY_FLAG[kind].fullmatch(plain(heading)):
+            if _BY_FLAG[kind].fullmatch(heading_key(heading)):
                 is_flagged |= text_index(column).str.lower().isin(_FLAGGED)
     return is_flagged

@@ -11,7 +11,7 @@ from fscre.container.matrices import as_dense
 from fscre.container.modalities import Modality
 from fscre.core.notes import InputRecord, count, some
 from fscre.ids.genes import current_spelling
-from fscre.ids.names import plain, text_index
+from fscre.ids.names import heading_key, text_index
 
 # Normalising hides that two columns were equal, so what was seen before it is noted in this column of the RNA's `.var`.
 COPY_COLUMN = "fscre_is_protein"
@@ -204,7 +204,7 @@ def _ranked_as_namesake(layer: pd.DataFrame, targets: pd.DataFrame) -> np.ndarra
 
 
 def _undecorated(name: str) -> str:
-    return plain(_DECORATION.sub("", name))
+    return heading_key(_DECORATION.sub("", name))
 
 
 def _unit_ranks(table: pd.DataFrame) -> np.ndarray:

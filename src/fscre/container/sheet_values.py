@@ -9,9 +9,9 @@ import pandas as pd
 
 from fscre.core.logs import warn
 from fscre.core.notes import some
-from fscre.ids.names import plain
+from fscre.ids.names import heading_key
 
-# As `plain` spells them, which leaves nothing of `--` or `?`.
+# As `heading_key` spells them, which leaves nothing of `--` or `?`.
 _NOT_KNOWN = re.compile(
     r"|na|nan|nd|none|null|missing|unk|unknown|not(known|available|reported|applicable|evaluated|done|determined)"
 )
@@ -26,7 +26,7 @@ _MOST_DECIMAL_BINS = 4
 
 def says_missing(column: pd.Series) -> pd.Series:
     """Mark the entries that are missing, or are a word such as `unknown`."""
-    words = [entry for entry in column.dropna().unique() if _NOT_KNOWN.fullmatch(plain(entry))]
+    words = [entry for entry in column.dropna().unique() if _NOT_KNOWN.fullmatch(heading_key(entry))]
     return column.isna() | column.isin(words)
 
 

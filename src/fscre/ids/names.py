@@ -20,7 +20,7 @@ Entry = TypeVar("Entry", str, Genes)
 SYMBOL_COLUMN = "symbol"
 _MOST_EXAMINED = 500  # names, spread over a list, tell what kind it is
 
-# In order of preference, as `plain` spells them.
+# In order of preference, as `heading_key` spells them.
 _SYMBOL_HEADINGS = (
     *("symbol", "genesymbol", "genesymbols", "hugosymbol", "hgncsymbol", "mgisymbol", "genename", "genenames"),
     *("externalgenename", "featurename", "gene", "genes"),
@@ -63,7 +63,7 @@ _GENE_SYMBOLS: Memo[pd.Index] = Memo()
 _MEANINGS: Memo[list[tuple[str, Genes]]] = Memo()
 
 
-def plain(heading: Any) -> str:
+def heading_key(heading: Any) -> str:
     """Return a heading without case or punctuation, so that `Hugo_Symbol` and `hugo symbol` compare equal."""
     return re.sub(r"[\W_]+", "", str(heading)).casefold()
 
@@ -77,7 +77,7 @@ def text_index(names: Iterable[Any]) -> pd.Index:
 
 def symbol_column(var: pd.DataFrame) -> Any | None:
     """Return the annotation that holds gene symbols, if one does."""
-    headings = {plain(column): column for column in reversed(var.columns)}
+    headings = {heading_key(column): column for column in reversed(var.columns)}
     # GTEx and DepMap keep the symbols of Ensembl ids under Description.
     fallback = ("description", "name") if identifier_kind(var.index) else ()
     for heading in (*_SYMBOL_HEADINGS, *fallback):
@@ -193,7 +193,7 @@ def annotated_genes(var: pd.DataFrame) -> list[Genes]:
     """Return each feature's genes according to the first column of Ensembl, Entrez or UniProt ids that knows it."""
     genes: list[Genes] = [()] * len(var)
     for heading, column in var.items():
-        if _ID_HEADING.fullmatch(plain(heading)):
+        if _ID_HEADING.fullmatch(heading_key(heading)):
             genes = _where_known(genes, otherwise=_genes_of_ids(_entries(column)))
     return genes
 
@@ -284,3 +284,6 @@ def _well_known_symbols() -> frozenset[str]:
         _term, _description, *genes = line.upper().split("\t")
         symbols.update(genes)
     return frozenset(symbol for symbol in symbols if not _LIKE_A_SAMPLE.fullmatch(symbol))
+
+
+plain = heading_key  # its former name

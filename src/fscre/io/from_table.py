@@ -15,7 +15,7 @@ from fscre.container.value_kinds import FEATURE_WORDS, Scale
 from fscre.core.errors import InputError
 from fscre.core.input_options import SAMPLES_IN_ROWS, option
 from fscre.core.notes import InputRecord, count, some
-from fscre.ids.names import plain, text_index
+from fscre.ids.names import heading_key, text_index
 from fscre.io.assay import Assay, describe_size, finished
 from fscre.io.strays import stray_features, stray_samples
 from fscre.io.table.annotations import NO_GUESSES
@@ -97,7 +97,7 @@ def with_settled_scale(assay: Assay, table: Table, record: InputRecord) -> Assay
 
 def _named_by_spare_ids(var: pd.DataFrame, label: str, record: InputRecord) -> pd.DataFrame:
     """Name features by another id where they have no name, as in cBioPortal where only an Entrez id is known."""
-    columns = [column for column in var.columns if plain(column) in _SPARE_IDS]
+    columns = [column for column in var.columns if heading_key(column) in _SPARE_IDS]
     if not columns:
         return var
     spare_ids = var[columns[0]]

@@ -9,7 +9,7 @@ from anndata import AnnData
 from fscre.container.value_kinds import COUNTS, ROLE_WORDS, scale_of
 from fscre.core.errors import InputError
 from fscre.core.notes import InputRecord, count, some
-from fscre.ids.names import plain
+from fscre.ids.names import heading_key
 from fscre.io.assay import Assay, anndata_layers
 from fscre.io.from_table import with_settled_scale
 
@@ -62,7 +62,7 @@ def _are_like_strangers(values: np.ndarray, groups: list[list[int]]) -> bool:
 def _refuse_unlike_repeats(assay: Assay, repeats: dict[int, list[int]], names: pd.Index) -> None:
     """Refuse repeats that an annotation tells apart: a patient's tumour and normal tissue are not replicates."""
     obs = assay.data.obs
-    columns = [column for column in obs.columns if plain(column) in _SAMPLE_KINDS]
+    columns = [column for column in obs.columns if heading_key(column) in _SAMPLE_KINDS]
     for column in columns:
         for position, group in repeats.items():
             kinds = obs[column].iloc[group].dropna().unique()

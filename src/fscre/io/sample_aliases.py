@@ -14,7 +14,7 @@ from fscre.container.value_kinds import ROLE_WORDS
 from fscre.core.errors import InputError
 from fscre.core.input_options import option
 from fscre.core.notes import InputRecord, count, some
-from fscre.ids.names import plain, text_index
+from fscre.ids.names import heading_key, text_index
 from fscre.ids.sample_names import (
     Pairs,
     are_replicates,
@@ -148,7 +148,7 @@ def _id_columns(obs: pd.DataFrame) -> dict[str, dict[str, list[str]]]:
     """For each annotation that could be a second name, return the samples that have each of its entries."""
     found = {}
     for heading, column in obs.items():
-        may_be_names = _ID_HEADING.search(plain(heading)) or not pd.api.types.is_numeric_dtype(column)
+        may_be_names = _ID_HEADING.search(heading_key(heading)) or not pd.api.types.is_numeric_dtype(column)
         if may_be_names and 3 * column.nunique() >= len(obs):
             samples_of: dict[str, list[str]] = {}
             for name, entry in dict.fromkeys(column.dropna().items()):
@@ -189,7 +189,7 @@ def _are_listed_replicates(pairs: Pairs, side: int, rows: pd.DataFrame) -> bool:
     partners = [pair[1 - side] for pair in pairs]
     if name in partners:  # it has its match already, so only `K01_rep2` may join `K01`
         return all(partner == name or has_replicate_mark(partner) for partner in partners)
-    kinds = [column for heading, column in rows.items() if _tells_kinds(plain(heading))]
+    kinds = [column for heading, column in rows.items() if _tells_kinds(heading_key(heading))]
     return are_replicates(partners) and all(column.nunique() == 1 for column in kinds)
 
 

@@ -16,7 +16,7 @@ from fscre.container.sanitize import unique_names
 from fscre.core.errors import InputError
 from fscre.core.input_options import ReadOptions, option
 from fscre.core.notes import InputRecord, count, some
-from fscre.ids.names import plain, text_index
+from fscre.ids.names import heading_key, text_index
 from fscre.ids.sample_names import entries_for, rough_keys
 from fscre.io.files import existing_path, kind_of
 from fscre.io.option_use import without_missing_zero
@@ -83,7 +83,7 @@ class Sheet:
     def has_row_numbers(self, heading: str) -> bool:
         """Say whether a column is what R's `write.csv` and pandas' `to_csv` put first."""
         kinds = self.kinds[:, self.texts.columns.get_loc(heading)]
-        return bool(_ROW_NUMBERS.fullmatch(plain(heading))) and bool((kinds == NUMBER).all())
+        return bool(_ROW_NUMBERS.fullmatch(heading_key(heading))) and bool((kinds == NUMBER).all())
 
 
 def read_sheet(options: ReadOptions, record: InputRecord, used: set[str]) -> Sheet | None:
@@ -193,9 +193,9 @@ def _naming_column(sheet: Sheet, samples: pd.Index, aliases: list[pd.Series]) ->
 
 def _heading_rank(heading: str) -> int:
     """Say how plainly a heading announces names of samples, from 0 to 2."""
-    if _SAMPLE_NAMES.fullmatch(plain(heading)):
+    if _SAMPLE_NAMES.fullmatch(heading_key(heading)):
         return 2
-    return 1 if _OTHER_NAMES.fullmatch(plain(heading)) else 0
+    return 1 if _OTHER_NAMES.fullmatch(heading_key(heading)) else 0
 
 
 def _disagree(first: dict[str, list[int]], second: dict[str, list[int]]) -> bool:

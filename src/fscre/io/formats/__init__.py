@@ -19,7 +19,7 @@ from fscre.container.value_kinds import ROLE_WORDS
 from fscre.core.errors import InputError
 from fscre.core.input_options import ReadOptions, option
 from fscre.core.notes import InputRecord, some
-from fscre.ids.names import plain
+from fscre.ids.names import heading_key
 from fscre.io import files
 from fscre.io.containers import Container, read_container
 from fscre.io.formats import (
@@ -223,8 +223,8 @@ def _format_of(file: InputFile) -> Format:
         return _NAMED_COLUMNS if _has_named_columns(file) else _recognised(file)
 
     file.used.add(keyword)
-    formats_by_key = {plain(known): format_ for known, format_ in FORMATS.items()}
-    format_ = formats_by_key.get(plain(name))
+    formats_by_key = {heading_key(known): format_ for known, format_ in FORMATS.items()}
+    format_ = formats_by_key.get(heading_key(name))
     if format_ is None:
         raise InputError(f"{option(keyword)} must be one of {', '.join(FORMATS)}, not {name!r}.")
     if format_ is FORMATS["table"] and _has_named_columns(file):

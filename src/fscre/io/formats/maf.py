@@ -15,7 +15,7 @@ import pandas as pd
 from fscre.core.errors import InputError
 from fscre.core.input_options import BASIC, SAMPLES_IN_COLUMNS, option
 from fscre.core.notes import count, some
-from fscre.ids.names import plain, text_index
+from fscre.ids.names import heading_key, text_index
 from fscre.io.table.labelled import Table
 from fscre.io.table.numbers import MISSING_SPELLINGS, text_of
 from fscre.io.table.opening import InputFile
@@ -54,8 +54,8 @@ class _Check(NamedTuple):
 
 _CHECKS = (
     _Check("FILTER", lambda entry: entry.lower() not in ("pass", "", *MISSING_SPELLINGS)),
-    _Check("Mutation_Status", lambda entry: "germline" in entry.lower() or plain(entry) == "wildtype"),
-    _Check("Validation_Status", lambda entry: plain(entry) in ("invalid", "wildtype")),
+    _Check("Mutation_Status", lambda entry: "germline" in entry.lower() or heading_key(entry) == "wildtype"),
+    _Check("Validation_Status", lambda entry: heading_key(entry) in ("invalid", "wildtype")),
 )
 
 
@@ -131,7 +131,7 @@ def _read_variants(file: InputFile) -> _Variants:
 @lru_cache(maxsize=1000)
 def _is_harmless(variant_class: str) -> bool:
     """Tell whether a class leaves the protein alone. Of several terms, as VEP joins them, all must."""
-    terms = map(plain, _BETWEEN_TERMS.split(variant_class))
+    terms = map(heading_key, _BETWEEN_TERMS.split(variant_class))
     return all(map(_LEAVES_PROTEIN_ALONE.fullmatch, terms))
 
 

@@ -12,7 +12,7 @@ from fscre.container.value_kinds import LOG
 from fscre.core.errors import InputError
 from fscre.core.input_options import SAMPLES_IN_ROWS
 from fscre.core.notes import count, some
-from fscre.ids.names import plain, text_index
+from fscre.ids.names import heading_key, text_index
 from fscre.io.table.annotations import Annotations
 from fscre.io.table.grid import Grid
 from fscre.io.table.header import Body, check_lengths, clean_names
@@ -43,7 +43,7 @@ _QC_COLUMN = re.compile(r"(qcwarning|sampleqc)\d*")
 
 
 def recognises(file: InputFile) -> bool:
-    row_names = {plain(next(filter(None, row), "")) for row in file.head[:20]}
+    row_names = {heading_key(next(filter(None, row), "")) for row in file.head[:20]}
     return _is_long(file) or row_names >= _REQUIRED_ROWS
 
 
@@ -54,7 +54,7 @@ def read(file: InputFile) -> Table:
 
 
 def _scale_of(measure: str, file: InputFile) -> ScaleRule:
-    key = plain(measure)
+    key = heading_key(measure)
     if "npx" in key:
         file.record.note(f"{file.label}: NPX is on a log2 scale. Values below the limit of detection are kept.")
         return always(LOG)
@@ -129,7 +129,7 @@ def _read_wide(file: InputFile) -> tuple[Table, str]:
     rows = grid.filled_rows()
     left = grid.first_filled_column()
     names = text_index(clean_names(grid.column(left, rows)))
-    keys = text_index(map(plain, names))
+    keys = text_index(map(heading_key, names))
     if not set(keys) >= _REQUIRED_ROWS:
         raise InputError(f"{file.label} has neither Olink's rows Assay and OlinkID nor its columns SampleID and NPX.")
 
@@ -177,7 +177,7 @@ def _fields(grid: Grid, row: int, columns: np.ndarray) -> pd.Index:
 
 def _without_failed_panels(table: Table, file: InputFile) -> Table:
     """Follow the wide export's columns of warnings, of which each panel has one, in the panels' order."""
-    flags = [column for name, column in table.rows.items() if _QC_COLUMN.fullmatch(plain(name))]
+    flags = [column for name, column in table.rows.items() if _QC_COLUMN.fullmatch(heading_key(name))]
     panels = np.zeros(len(table.columns), int)
     if "Panel" in table.columns:
         panels, _ = pd.factorize(table.columns["Panel"])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fscre.core.notes import count, some
-from fscre.ids.names import plain
+from fscre.ids.names import heading_key
 from fscre.io.table.annotations import annotation_frame
 from fscre.io.table.headed import Headed
 from fscre.io.table.labelled import INTENSITIES, Table
@@ -99,7 +99,7 @@ def _only_masters(headed: Headed) -> Headed:
     """Leave out the other members of each protein group, which repeat its peptides."""
     if not headed.positions("Master"):
         return headed
-    marks = [plain(mark) for mark in headed.texts(headed.position("Master"))]
+    marks = [heading_key(mark) for mark in headed.texts(headed.position("Master"))]
     is_master = np.isin(marks, ["masterprotein", "ismasterprotein"])
     if is_master.all() or not is_master.any():
         return headed

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from fscre.container.value_kinds import LOG
 from fscre.core.input_options import SAMPLES_IN_COLUMNS
-from fscre.ids.names import plain
+from fscre.ids.names import heading_key
 from fscre.io.table.headed import Headed
 from fscre.io.table.labelled import INTENSITIES, PERHAPS_INTENSITIES, ScaleRule, Table, always
 from fscre.io.table.layout import table_of
@@ -80,10 +80,10 @@ def _measures(headings: list[str]) -> Measures:
 
 def _names_for(measure: str) -> tuple[str, ...]:
     """Return the headings that could name the rows, the best first."""
-    if plain(measure) == plain(_SITE_MEASURE):
+    if heading_key(measure) == heading_key(_SITE_MEASURE):
         return ("PTM.CollapseKey", *_NAMES)
     return _NAMES
 
 
 def _scale_of(measure: str) -> ScaleRule:
-    return always(LOG) if plain(measure) == plain(_LOG_MEASURE) else INTENSITIES
+    return always(LOG) if heading_key(measure) == heading_key(_LOG_MEASURE) else INTENSITIES

@@ -11,7 +11,7 @@ import numpy as np
 from fscre.core.errors import InputError
 from fscre.core.input_options import SAMPLES_IN_COLUMNS, option
 from fscre.core.notes import some
-from fscre.ids.names import plain
+from fscre.ids.names import heading_key
 from fscre.io.table.annotations import Annotations, consecutive_runs
 from fscre.io.table.grid import Grid
 from fscre.io.table.header import Body, clean_names, find_body
@@ -52,8 +52,8 @@ class Headed:
         """Find those of these headings that are there, in the order given, whatever their case and punctuation."""
         first_position: dict[str, int] = {}
         for position, heading in enumerate(self.headings):
-            first_position.setdefault(plain(heading), position)
-        keys = dict.fromkeys(map(plain, headings))
+            first_position.setdefault(heading_key(heading), position)
+        keys = dict.fromkeys(map(heading_key, headings))
         return [first_position[key] for key in keys if key in first_position]
 
     def position(self, *headings: str, default: int | None = None) -> int:

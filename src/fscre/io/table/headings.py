@@ -8,7 +8,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from fscre.ids.names import plain
+from fscre.ids.names import heading_key
 
 _FEATURE_NAMES = re.compile(
     r"""
@@ -70,33 +70,33 @@ _N_RESULT_COLUMNS = 5
 
 def names_features(heading: str) -> bool:
     """Tell whether a heading announces genes or proteins, as `Hugo_Symbol` does."""
-    return _FEATURE_NAMES.fullmatch(plain(heading)) is not None
+    return _FEATURE_NAMES.fullmatch(heading_key(heading)) is not None
 
 
 def names_samples(heading: str) -> bool:
     """Tell whether a heading announces samples, as `patient_id` does."""
-    return _SAMPLE_NAMES.fullmatch(plain(heading)) is not None
+    return _SAMPLE_NAMES.fullmatch(heading_key(heading)) is not None
 
 
 def names_something(heading: str) -> bool:
     """Tell whether a heading announces names of any kind."""
-    return names_features(heading) or names_samples(heading) or plain(heading) in _OTHER_NAMES
+    return names_features(heading) or names_samples(heading) or heading_key(heading) in _OTHER_NAMES
 
 
 def is_statistic(name: str) -> bool:
     """Tell whether a name is that of a summary of the other rows or columns, such as `Total`."""
-    return _STATISTICS.fullmatch(plain(name)) is not None
+    return _STATISTICS.fullmatch(heading_key(name)) is not None
 
 
 def is_annotation(heading: str) -> bool:
     """Tell whether a heading is known to describe the samples or the features, and to hold no measurements."""
-    return _ANNOTATIONS.fullmatch(plain(heading)) is not None or is_statistic(heading)
+    return _ANNOTATIONS.fullmatch(heading_key(heading)) is not None or is_statistic(heading)
 
 
 def lettered_statistics(headings: Sequence[str]) -> list[str]:
     """Return the one-letter statistics of limma and edgeR. Anywhere else, `B` may well be a sample."""
     for position, heading in enumerate(headings):
-        if plain(heading) in _MEAN_EXPRESSION:
+        if heading_key(heading) in _MEAN_EXPRESSION:
             results = headings[position : position + _N_RESULT_COLUMNS]
             return [name for name in results if name in _LETTERED_STATISTICS and headings.count(name) == 1]
     return []

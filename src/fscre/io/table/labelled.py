@@ -14,7 +14,7 @@ from fscre.container.value_kinds import COUNTS, LINEAR, LOG, scale_of
 from fscre.core.errors import InputError
 from fscre.core.input_options import SAMPLES_IN_ROWS, option
 from fscre.core.notes import InputRecord, count, some
-from fscre.ids.names import plain, text_index
+from fscre.ids.names import heading_key, text_index
 from fscre.io.table.annotations import Annotations, annotation_values
 from fscre.io.table.grid import Grid
 from fscre.io.table.header import Body
@@ -175,8 +175,8 @@ def _frame(index: pd.Index, headings: pd.Index, columns: list[pd.Series]) -> pd.
 
 def annotation_names(annotations: pd.DataFrame, headings: tuple[str, ...]) -> list[str]:
     """Return those of the headings that name an annotation, in the order given and as the table spells them."""
-    spellings = {plain(column): column for column in annotations.columns}
-    return [spellings[key] for key in map(plain, headings) if key in spellings]
+    spellings = {heading_key(column): column for column in annotations.columns}
+    return [spellings[key] for key in map(heading_key, headings) if key in spellings]
 
 
 def annotation_texts(annotation: pd.Series) -> list[str]:

@@ -13,7 +13,7 @@ import pandas as pd
 from fscre.core.errors import InputError
 from fscre.core.input_options import SAMPLES_IN_COLUMNS, option
 from fscre.core.notes import some
-from fscre.ids.names import plain
+from fscre.ids.names import heading_key
 from fscre.io.table.annotations import NO_GUESSES, Annotations, are_fractions, find_annotations, named_as_annotations
 from fscre.io.table.grid import Grid
 from fscre.io.table.header import Body, clean_names, find_body
@@ -93,7 +93,7 @@ def _split_off_names(file: InputFile, grid: Grid, body: Body) -> tuple[Body, _Ro
     """Take out the column that names the rows: the first, unless that is a row number, a grouping or a measurement."""
     heading = body.headings[0]
     first_fields = grid.column(body.columns[0], body.rows)
-    has_no_real_heading = plain(heading) in _ROW_NUMBER_HEADINGS or heading == _READR_HEADING
+    has_no_real_heading = heading_key(heading) in _ROW_NUMBER_HEADINGS or heading == _READR_HEADING
     is_numbered = has_no_real_heading and _are_row_numbers(first_fields)
     if is_numbered:
         position = _names_after_row_numbers(file, grid, body, first_fields)

@@ -14,7 +14,7 @@ import pandas as pd
 from fscre.core.errors import InputError
 from fscre.core.input_options import option
 from fscre.core.notes import some
-from fscre.ids.names import plain, text_index
+from fscre.ids.names import heading_key, text_index
 from fscre.ids.sample_names import loose_key
 from fscre.io.table.grid import Grid
 from fscre.io.table.header import Body, clean_name
@@ -65,15 +65,15 @@ def split_headings(
     A heading that starts as `besides` does is no sample's.
     """
     pattern = _heading_pattern(measures, measure_first=measure_first)
-    measure_of_key = {plain(measure): measure for measure in measures}
+    measure_of_key = {heading_key(measure): measure for measure in measures}
 
     found: Measures = {measure: {} for measure in measures}
     for position, heading in enumerate(headings):
         if besides is not None and besides.match(heading):
             continue
         parts = pattern.fullmatch(heading)
-        if parts and plain(heading) not in measure_of_key:
-            measure = measure_of_key[plain(parts["measure"])]
+        if parts and heading_key(heading) not in measure_of_key:
+            measure = measure_of_key[heading_key(parts["measure"])]
             found[measure][position] = parts["sample"]
     return {measure: columns for measure, columns in found.items() if columns}
 
@@ -163,7 +163,7 @@ def _measure_keyword(file: InputFile) -> str:
 def _spelled_as_in(choices: list[str], wanted: str) -> str | None:
     if wanted in choices:
         return wanted
-    return next((choice for choice in choices if plain(choice) == plain(wanted)), None)
+    return next((choice for choice in choices if heading_key(choice) == heading_key(wanted)), None)
 
 
 def measure_of_two_headers(file: InputFile, grid: Grid, body: Body) -> Body | None:
@@ -209,11 +209,11 @@ def _unmerged(headings: pd.Index) -> pd.Index:
 def _vocabulary(file: InputFile) -> dict[str, str]:
     """Return the usual measures and the one asked for, by their spelling without case or punctuation."""
     measures = (*_USUAL_MEASURES, file.options.measure or "")
-    return {plain(measure): measure for measure in measures if plain(measure)}
+    return {heading_key(measure): measure for measure in measures if heading_key(measure)}
 
 
 def _name_a_measure(headings: pd.Index, file: InputFile) -> bool:
-    return not _vocabulary(file).keys().isdisjoint(map(plain, headings))
+    return not _vocabulary(file).keys().isdisjoint(map(heading_key, headings))
 
 
 def measure_of_one_header(file: InputFile, grid: Grid, body: Body) -> ChosenMeasure | None:

@@ -15,7 +15,7 @@ import pandas as pd
 from fscre.core.errors import InputError
 from fscre.core.input_options import ReadOptions, option
 from fscre.core.notes import InputRecord, some
-from fscre.ids.names import plain
+from fscre.ids.names import heading_key
 from fscre.io import files
 from fscre.io.table import typed
 from fscre.io.table.delimited import GUESSED_CODE_PAGE, SEPARATOR_WORDS, delimited_rows, encoding_at_start, survey
@@ -74,7 +74,7 @@ class InputFile:
     def header_row(self, *headings: str) -> int | None:
         """Return the number of the row that has any of these headings, whatever their case and punctuation."""
         for row, spellings in self._header_candidates.items():
-            if any(plain(heading) in spellings for heading in headings):
+            if any(heading_key(heading) in spellings for heading in headings):
                 return row
         return None
 
@@ -153,7 +153,7 @@ class InputFile:
             has_numbers = any(map(_NUMBER.fullmatch, filled[2:]))
             if candidates and has_numbers and len(row) <= len(self.head[max(candidates)]) + 1:
                 break  # the values have begun
-            candidates[number] = {plain(field): field for field in reversed(filled)}
+            candidates[number] = {heading_key(field): field for field in reversed(filled)}
             if len(candidates) == _MOST_HEADER_CANDIDATES:
                 break
         return candidates
@@ -161,7 +161,7 @@ class InputFile:
     def _spelling_of(self, heading: str) -> str | None:
         # The first row wins: a row of values without a number passes for a header too, and may repeat a word.
         for row, spellings in self._header_candidates.items():
-            spelling = heading if heading in self.head[row] else spellings.get(plain(heading))
+            spelling = heading if heading in self.head[row] else spellings.get(heading_key(heading))
             if spelling:
                 return spelling
         return None

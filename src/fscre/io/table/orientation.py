@@ -12,7 +12,7 @@ import pandas as pd
 from fscre.core.errors import InputError
 from fscre.core.input_options import ORIENTATIONS, SAMPLES_IN_COLUMNS, SAMPLES_IN_ROWS, option
 from fscre.core.notes import some
-from fscre.ids.names import identifier_kind, names_known_gene, plain, symbol_in
+from fscre.ids.names import heading_key, identifier_kind, names_known_gene, symbol_in
 from fscre.ids.sample_names import pairs_by_part, pairs_by_stem, rough_keys
 from fscre.io.table.headings import names_features, names_samples
 from fscre.io.table.labelled import Table
@@ -175,7 +175,7 @@ def _by_feature_names(table: Table) -> Verdict | None:
 def _by_corner(table: Table) -> Verdict | None:
     corner = table.corner
     # Xena heads its column of genes with "sample", so that word alone says nothing.
-    if names_features(corner) or (names_samples(corner) and plain(corner) != "sample"):
+    if names_features(corner) or (names_samples(corner) and heading_key(corner) != "sample"):
         return _verdict(f"the names of rows are headed {corner!r}", features_in_rows=names_features(corner))
     return None
 

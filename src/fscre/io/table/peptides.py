@@ -7,7 +7,7 @@ from itertools import chain
 
 from fscre.core.errors import InputError
 from fscre.core.input_options import option
-from fscre.ids.names import plain
+from fscre.ids.names import heading_key
 from fscre.io.table.opening import InputFile
 from fscre.io.table.sites import site_headings
 
@@ -50,7 +50,7 @@ def peptides_error(file: InputFile, instead: str, sign: str | None = None) -> In
 def sign_of_peptides(file: InputFile) -> str | None:
     """Say what shows that each row is less than a protein. Return `None` for a table of proteins or of sites."""
     header = file.likely_header
-    keys = [plain(heading) for heading in header]
+    keys = [heading_key(heading) for heading in header]
     # A long report repeats its proteins' quantities beside each precursor.
     if site_headings(file) or any(map(_PROTEIN_QUANTITY.search, keys)):
         return None
@@ -84,7 +84,9 @@ def _sign_in_columns(file: InputFile) -> str | None:
 
 def _lists_proteins_first(columns: dict[str, list[str]], peptide_heading: str) -> bool:
     """Recognise a table of proteins that shows a peptide of each: it lists each protein once, and first."""
-    proteins = [heading for heading, fields in columns.items() if fields and _SAYS_PROTEIN.fullmatch(plain(heading))]
+    proteins = [
+        heading for heading, fields in columns.items() if fields and _SAYS_PROTEIN.fullmatch(heading_key(heading))
+    ]
     if not any(_are_distinct(columns[heading]) for heading in proteins):
         return False
     order = list(columns)
@@ -120,7 +122,7 @@ def _are_peptides(heading: str, fields: list[str]) -> bool:
     # Most long names have a B, O, U or a digit. Windows around sites are sequences too, but of one length.
     are_many = len(sequences) >= max(_FEWEST_OF_ANY_ENZYME, _NEARLY_ALL * len(distinct))
     vary_in_length = len(set(map(len, sequences))) > 2
-    return are_tryptic or (are_many and vary_in_length) or _SAYS_PEPTIDE.fullmatch(plain(heading)) is not None
+    return are_tryptic or (are_many and vary_in_length) or _SAYS_PEPTIDE.fullmatch(heading_key(heading)) is not None
 
 
 def _sequence_in(field: str) -> str | None:

@@ -13,7 +13,7 @@ from fscre.core.errors import InputError
 from fscre.core.input_options import SAMPLES_IN_ROWS
 from fscre.core.notes import some
 from fscre.ids.genes import is_human_symbol
-from fscre.ids.names import identifier_kind, plain, text_index
+from fscre.ids.names import heading_key, identifier_kind, text_index
 from fscre.ids.sample_names import file_stem
 from fscre.io.table.grid import Grid
 from fscre.io.table.header import Body
@@ -106,7 +106,9 @@ def _ranked_measures(file: InputFile, grid: Grid, body: Body, corner: str, row_n
     """Return each measure's place among `_QUANTITIES`, or nothing if the table is not that of one sample."""
     asked_orientation = getattr(file.options, f"{file.role}_orientation")
     # Xena heads its column of genes with "sample", so that word alone says nothing.
-    rows_are_samples = asked_orientation == SAMPLES_IN_ROWS or (names_samples(corner) and plain(corner) != "sample")
+    rows_are_samples = asked_orientation == SAMPLES_IN_ROWS or (
+        names_samples(corner) and heading_key(corner) != "sample"
+    )
     is_long = len(set(row_names)) <= len(row_names) / 2
     if rows_are_samples or is_long or takes_headings_as_samples(file) or len(body.headings) > _MOST_COLUMNS:
         return {}
