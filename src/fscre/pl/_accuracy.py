@@ -64,7 +64,7 @@ def held_out(
         See :mod:`fscre.pl`.
     """
     row = one_protein(data, protein, key)
-    samples = get.held_out(data, protein, key=key)
+    samples = get.held_out(data, str(row.name), key=key)
     colours = sample_colours(data, samples["sample"], color)
 
     canvas = Placement(figsize, ax, show).canvas(3.6 + room_for_key(colours), 3.7)

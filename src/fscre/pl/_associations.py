@@ -18,12 +18,13 @@ from fscre.pl._proteins import (
     NO_SPECIFIC_GENES,
     UNSPECIFIC_NOTE,
     group_note,
-    require_one,
+    one_name,
     require_ungrouped,
     skipped_error,
 )
 from fscre.pl._scatter import room_for_key, sample_colours, scatter_samples
-from fscre.pl.vocabulary import INTERVAL_Z, gene_labels, is_gene_test, unspecific_names
+from fscre.pl.naming import Names
+from fscre.pl.vocabulary import INTERVAL_Z, is_gene_test, unspecific_names
 from fscre.results.storage import load_step
 
 if TYPE_CHECKING:
@@ -60,9 +61,11 @@ def associations(
     """
     require_count("n_genes", n_genes, 1)
     placement = Placement(figsize, ax, show)
-    tests = _tests_of(data, protein, key).dropna(subset="effect")
+    protein = _tested_protein(data, protein, key)
+    name = Names.of_proteins(data, key).full(protein)
+    tests = get.associations(data, protein, key=key).dropna(subset="effect")
     if protein in unspecific_names(data, key):
-        return _no_specific_genes(placement, protein)
+        return _no_specific_genes(placement, name)
 
     tests = tests.assign(is_gene=is_gene_test(tests), in_signal=tests["signal"] > 0)
     is_own = (tests["own_transcript"] & ~tests["in_signal"]) | ~tests["is_gene"]
@@ -71,14 +74,14 @@ def associations(
     strongest = _strongest_by_signal(passing, n_genes)
     shown = pd.concat([tests[is_own], strongest], ignore_index=True)
 
-    title = shortened(protein, LONGEST_TITLE) + group_note(key)
+    title = shortened(name, LONGEST_TITLE) + group_note(key)
     if shown.empty:
         return placement.empty(title, "No gene passes the test.")
     if passing.empty:
         title += "\nno other gene passes the test"
 
-    symbols = gene_labels(data, key)
-    labels = [_label_of(test, symbols) for test in shown.to_dict("records")]
+    gene_names = Names.of_genes(data, key)
+    labels = [_label_of(test, gene_names) for test in shown.to_dict("records")]
     canvas = placement.canvas(4 + room_for(labels), 1.6 + 1.2 * ROW * max(len(shown), 3))
     _draw_tests(canvas, shown)
     canvas.name_rows(labels, bold=np.flatnonzero(shown["firm"]).tolist())
@@ -96,8 +99,8 @@ def _strongest_by_signal(passing: pd.DataFrame, n_genes: int) -> pd.DataFrame:
     return strongest.sort_values("signal", key=lambda signal: signal.replace(0, np.inf), kind="stable")
 
 
-def _label_of(test: dict[Any, Any], symbols: pd.Series) -> str:
-    label = symbols.get(test["gene"], test["gene"])
+def _label_of(test: dict[Any, Any], gene_names: Names) -> str:
+    label = gene_names.brief(test["gene"])
     if not test["is_gene"]:
         return f"{label} ({test['modality']})"
     if test["lead"] and not test["firm"]:
@@ -163,10 +166,11 @@ def lead_gene(
         See :mod:`fscre.pl`.
     """
     placement = Placement(figsize, ax, show)
-    tests = _tests_of(data, protein, key)
+    protein = _tested_protein(data, protein, key)
+    names = Names.of_proteins(data, key)
     if protein in unspecific_names(data, key):
-        return _no_specific_genes(placement, protein)
-    name = shortened(protein)
+        return _no_specific_genes(placement, names.full(protein))
+    name = shortened(names.full(protein))
     samples = get._adjusted_lead(data, protein, key=key)
     if samples.empty:
         return placement.empty(name, "No gene leads a signal.")
@@ -179,8 +183,8 @@ def lead_gene(
     ends = np.array([x.min(), x.max()])
     canvas.ax.plot(ends, np.polyval(line, ends), color=INK, linewidth=1)
 
-    lead = tests.query("lead and signal == 1").iloc[0]
-    gene = shortened(gene_labels(data, key).get(lead["gene"], lead["gene"]))
+    lead = get.associations(data, protein, key=key).query("lead and signal == 1").iloc[0]
+    gene = shortened(Names.of_genes(data, key).full(lead["gene"]))
     role = "lead gene" if lead["firm"] else "tentative lead gene"
     title = f"{name} and its {role}{group_note(key)}"
     if lead["shared"]:
@@ -194,14 +198,13 @@ def _no_specific_genes(placement: Placement, protein: str) -> Axes | None:
     return placement.empty(title, NO_SPECIFIC_GENES)
 
 
-def _tests_of(data: MuData | AnnData, protein: str, key: str) -> pd.DataFrame:
-    """Return the gene tests of one protein, which must not have been skipped."""
-    require_one(protein)
+def _tested_protein(data: MuData | AnnData, protein: str, key: str) -> str:
+    """Return the protein that a name or a symbol means, which must not have been skipped."""
     require_ungrouped(data, key, Associations)
-    tests = get.associations(data, protein, key=key)
-
     proteins = load_step(data, key, Associations).proteins
+    protein = one_name(data, protein, key, among=proteins["protein"])
+
     status = proteins.loc[proteins["protein"] == protein, "status"].iloc[0]
     if status != "ok":
         raise skipped_error(protein, status)
-    return tests
+    return protein

@@ -10,6 +10,7 @@ from fscre import get
 from fscre.core.settings import DEFAULT_KEY, FALSE_DISCOVERY_RATE
 from fscre.findings.attenuation import Attenuation
 from fscre.pl._canvas import GREY, INK, LITERAL, VERMILION, Canvas, Placement, Size, shortened
+from fscre.pl.naming import Names
 from fscre.results.storage import load_step
 
 if TYPE_CHECKING:
@@ -38,7 +39,7 @@ def attenuation(
     data
         What :func:`fscre.tl.attenuation` was run on.
     n_labels
-        How many of the most clearly attenuated proteins to name.
+        How many of the most attenuated proteins to name.
     key, figsize, ax, show
         See :mod:`fscre.pl`.
     """
@@ -57,7 +58,9 @@ def attenuation(
 
     effects = table[["rna_effect", "protein_effect"]].to_numpy()
     low = min(effects.min(), 0) - 0.05
-    _name_in_a_column(canvas, table[passes].nsmallest(n_labels, "pvalue"), low)
+    strongest = table[passes].nlargest(n_labels, "attenuation")
+    labels = Names.of_proteins(data, key).all_brief(strongest["protein"])
+    _name_in_a_column(canvas, strongest.assign(label=labels), low)
 
     # The names take the room beyond 1, where no correlation can be.
     canvas.square((low, 1.2), (low, 1))
@@ -85,7 +88,7 @@ def _name_in_a_column(canvas: Canvas, proteins: pd.DataFrame, low: float) -> Non
     for place, row in enumerate(proteins.sort_values("protein_effect").to_dict("records")):
         share_of_height = 0.04 + 0.06 * place
         canvas.ax.annotate(
-            shortened(row["protein"], 12),
+            shortened(row["label"], 12),
             xy=(row["rna_effect"], row["protein_effect"]),
             xytext=(0.95, low + (1 - low) * share_of_height),
             arrowprops=_JOINING_LINE,

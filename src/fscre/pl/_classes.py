@@ -12,7 +12,7 @@ from fscre.core.settings import DEFAULT_KEY, FALSE_DISCOVERY_RATE
 from fscre.pl._canvas import BLANK, BLUE, INK, LITERAL, VERMILION, Canvas, Placement, Size, shortened
 from fscre.pl._fitting import size_of
 from fscre.pl._proteins import group_note, require_ungrouped
-from fscre.pl.vocabulary import SCORE_LABELS, class_label
+from fscre.pl.vocabulary import SCORE_LABELS, term_label
 from fscre.stability.protein_classes import ProteinClasses
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ def protein_enrichment(
         return placement.empty(title, "No set has enough studied proteins for a test.")
 
     if "versus" in sets:  # the sets of the contrasts, for which each group has a row
-        sets = sets.assign(term=sets["term"].map(class_label) + ", in " + sets["group"])
+        sets = sets.assign(term=sets["term"].map(term_label) + ", in " + sets["group"])
 
     canvas = placement.canvas(5, 1.4 + 0.34 * max(len(sets), _LEAST_ROWS))
     n_fitting = max(int((canvas.room.height - 1) / _ROW_HEIGHT), _LEAST_ROWS)
@@ -93,7 +93,7 @@ def _name_above_bars(canvas: Canvas, sets: pd.DataFrame) -> None:
     for place, row in enumerate(sets.to_dict("records")):
         text = ax.text(0, place - 0.1, "", fontsize=canvas.font - 1, transform=ax.get_yaxis_transform(), **LITERAL)
         for n_letters in range(100, 10, -4):
-            name = shortened(class_label(row["term"]), n_letters)
+            name = shortened(term_label(row["term"]), n_letters)
             text.set_text(f"{name} ({row['set_size']:,})")
             if size_of(text).width <= size_of(ax).width:
                 break

@@ -14,7 +14,7 @@ from fscre.core.settings import DEFAULT_KEY, FALSE_DISCOVERY_RATE
 from fscre.pl._canvas import GREY, INK, PALE, Canvas, Placement, Size, room_for
 from fscre.pl._fitting import size_of
 from fscre.pl._proteins import NO_SPECIFIC_GENES, NONE_PREDICTED, Proteins, few_proteins, labels_of, title_of
-from fscre.pl.vocabulary import term_label, unspecific_names
+from fscre.pl.vocabulary import term_labels, unspecific_names
 from fscre.results.storage import load_settings
 from fscre.stability.enrichment import Enrichment
 
@@ -79,7 +79,7 @@ def enrichment(
 
     terms = pd.Index(sets["term"].unique()[:n_terms])
     sets = sets[sets["term"].isin(terms)]
-    rows = [term_label(term) for term in terms]
+    rows = term_labels(terms)
     columns = [] if is_single else labels_of(summary)
     canvas = placement.canvas(
         width=1.9 + room_for(rows, _LONGEST_TERM) + max(0.24 * len(columns), 2.2),

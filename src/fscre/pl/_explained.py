@@ -60,12 +60,12 @@ def explained(
     if not parts:
         return placement.empty(title, "No protein has a held-out R².")
 
-    canvas = placement.canvas(4.8 + room_for(summary.index), 1.7 + 1.15 * ROW * len(summary))
+    canvas = placement.canvas(4.8 + room_for(summary["label"]), 1.7 + 1.15 * ROW * len(summary))
     _stack_parts(canvas.ax, summary, parts)
     for place, verdict in enumerate(summary["explained_by"]):
         canvas.beside_row(place, verdict_label(verdict), fontsize=canvas.font)
 
-    canvas.name_rows(summary.index)
+    canvas.name_rows(summary["label"])
     canvas.legend_below(2)
     canvas.describe(title, "Held-out R² added")
     return canvas.finish()

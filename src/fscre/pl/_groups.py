@@ -12,6 +12,7 @@ from fscre.core.errors import InputError
 from fscre.core.settings import DEFAULT_KEY
 from fscre.pl._canvas import BLANK, DIVERGING, INK, ROW, Placement, Size, room_for, shortened
 from fscre.pl._proteins import Proteins, is_finding, names_of
+from fscre.pl.naming import Names
 from fscre.pl.vocabulary import SCORE_LABELS, main_score
 from fscre.results.storage import group_keys
 from fscre.stability.study import Stability
@@ -61,8 +62,8 @@ def groups(
     if columns.empty:
         raise InputError(f"uns[{key!r}] holds no study by groups. Run fscre.tl.stability with by= first.")
 
-    named = None if proteins is None else names_of(proteins)
-    summary = get.summary(data, named, key=key)
+    summary = get.summary(data, key=key)
+    named = None if proteins is None else names_of(data, proteins, key, among=summary["protein"])
     score = score or main_score(summary)
     require_choice("score", score, tuple(name for name in SCORE_LABELS if name in summary))
     scores = summary.pivot(index="protein", columns="group", values=score).reindex(columns=columns)
@@ -73,20 +74,21 @@ def groups(
     else:
         rows = pd.Index(named)
 
+    labels = Names.of_proteins(data, key).all_full(rows)
     canvas = placement.canvas(
-        width=1.8 + room_for(rows) + 0.3 * max(len(columns), 5),
+        width=1.8 + room_for(labels) + 0.3 * max(len(columns), 5),
         height=1.2 + room_for(columns) + ROW * max(len(rows), 6),
     )
     shades = colormaps[DIVERGING].with_extremes(bad=BLANK)
     label = SCORE_LABELS[score].replace("held-out", "Held-out")
     canvas.heatmap(scores.loc[rows].to_numpy(), label, cmap=shades, vmin=-1, vmax=1)
     explanation = _mark_verdicts(canvas.ax, summary, rows, columns)
-    canvas.name_rows(rows)
+    canvas.name_rows(labels)
     canvas.name_columns(columns)
 
     by = get.settings(data, key=key)["stability"]["by"]
     title = f"Accuracy by {shortened(by)}"
-    if len(rows) < len(scores):
+    if named is None and len(rows) < len(scores):
         title += f"\nthe best {len(rows)} of {len(scores):,} proteins"
     canvas.describe(title, explanation)
     return canvas.finish()

@@ -15,7 +15,8 @@ from fscre.findings.gene_tests.partners import direction_of
 from fscre.findings.gene_tests.tester import Associations
 from fscre.pl._canvas import BLUE, GREY, INK, LITERAL, ROW, VERMILION, Canvas, Placement, Size, room_for, shortened
 from fscre.pl._proteins import Proteins, group_note, require_ungrouped
-from fscre.pl.vocabulary import Look, gene_labels, unspecific_names
+from fscre.pl.naming import Names
+from fscre.pl.vocabulary import Look, unspecific_names
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -83,12 +84,13 @@ def network(
         gene_height=gene_heights[genes.get_indexer(links["gene"])],
     )
 
-    canvas = placement.canvas(3.4 + room_for(rows), 1.4 + ROW * max(len(rows), len(genes), 4))
+    labels = Names.of_proteins(data, key).all_full(rows)
+    canvas = placement.canvas(3.4 + room_for(labels), 1.4 + ROW * max(len(rows), len(genes), 4))
     _draw_links(canvas.ax, links)
     canvas.ax.scatter(np.zeros(len(rows)), range(len(rows)), s=10, color=INK, zorder=3)
-    _draw_genes(canvas, links.drop_duplicates("gene"), gene_labels(data, key))
+    _draw_genes(canvas, links.drop_duplicates("gene"), Names.of_genes(data, key))
     _explain_links(canvas.ax, links)
-    canvas.name_rows(rows)
+    canvas.name_rows(labels)
     canvas.ax.set(xlim=(-0.02, 1), xticks=[])
     canvas.ax.spines[:].set_visible(False)
 
@@ -146,7 +148,7 @@ def _explain_links(ax: Axes, links: pd.DataFrame) -> None:
         ax.plot([], [], "-", color=GREY, linewidth=1, label="Tentative")
 
 
-def _draw_genes(canvas: Canvas, genes: pd.DataFrame, symbols: pd.Series) -> None:
+def _draw_genes(canvas: Canvas, genes: pd.DataFrame, names: Names) -> None:
     ax = canvas.ax
     for look, rows in ((_LEAD, genes[~genes["shared"]]), (_SHARED_LEAD, genes[genes["shared"]])):
         if len(rows):
@@ -154,7 +156,7 @@ def _draw_genes(canvas: Canvas, genes: pd.DataFrame, symbols: pd.Series) -> None
             ax.scatter(x, rows["gene_height"], s=18, c=look.colour, marker=look.marker, label=look.label, zorder=3)
 
     for row in genes.to_dict("records"):
-        name = shortened(symbols.get(row["gene"], row["gene"]), 15)
+        name = shortened(names.brief(row["gene"]), 15)
         if row["shared"]:
             name += f" (leads {row['n_proteins']:,})"
         ax.text(_GENES_AT + 0.03, row["gene_height"], name, va="center", size=canvas.font, style="italic", **LITERAL)

@@ -12,8 +12,9 @@ from fscre.core.checks import require_count
 from fscre.core.settings import DEFAULT_KEY, FALSE_DISCOVERY_RATE
 from fscre.findings.outliers import LISTED_Z, Outliers, sample_table
 from fscre.pl._canvas import BLUE, GREY, ORANGE, VERMILION, Canvas, Placement, Size, shortened
-from fscre.pl._proteins import LONGEST_TITLE, require_one
+from fscre.pl._proteins import LONGEST_TITLE, one_name
 from fscre.pl._scatter import crowding_of, name_points
+from fscre.pl.naming import Names
 from fscre.pl.vocabulary import Look
 from fscre.results.storage import load_step
 
@@ -51,16 +52,18 @@ def outliers(
         See :mod:`fscre.pl`.
     """
     require_count("n_labels", n_labels, 0)
+    stored = load_step(data, key, Outliers)
     if protein is not None:
-        require_one(protein)
+        protein = one_name(data, protein, key, among=stored.proteins["protein"])
     placement = Placement(figsize, ax, show)
     listed = get.outliers(data, protein, key=key)
     listed["passes"] = listed["qvalue"] <= FALSE_DISCOVERY_RATE
-    stored = load_step(data, key, Outliers)
+    names = Names.of_proteins(data, key)
 
     if protein is None:
+        listed["name"] = names.all_brief(listed["protein"])
         return _of_all_proteins(placement, stored, listed, n_labels)
-    return _of_one_protein(placement, stored, listed, protein, n_labels)
+    return _of_one_protein(placement, stored, listed, protein, names, n_labels)
 
 
 def _of_all_proteins(placement: Placement, stored: Outliers, listed: pd.DataFrame, n_labels: int) -> Axes | None:
@@ -70,7 +73,7 @@ def _of_all_proteins(placement: Placement, stored: Outliers, listed: pd.DataFram
 
     samples = sample_table(stored).sort_values("n_outlying_proteins", kind="stable", ignore_index=True)
     places = pd.Index(samples["sample"]).get_indexer(listed["sample"]) + 1
-    points = listed.assign(x=places, y=listed["z"], name=listed["protein"])
+    points = listed.assign(x=places, y=listed["z"])
 
     canvas = placement.canvas(5.2, 4)
     _draw_values(canvas, points, others=Look(f"Others with |z| ≥ {LISTED_Z:g}", GREY))
@@ -80,9 +83,9 @@ def _of_all_proteins(placement: Placement, stored: Outliers, listed: pd.DataFram
 
 
 def _of_one_protein(
-    placement: Placement, stored: Outliers, listed: pd.DataFrame, protein: str, n_labels: int
+    placement: Placement, stored: Outliers, listed: pd.DataFrame, protein: str, names: Names, n_labels: int
 ) -> Axes | None:
-    title = shortened(protein, LONGEST_TITLE)
+    title = shortened(names.full(protein), LONGEST_TITLE)
     row = list(stored.proteins["protein"]).index(protein)
     points = pd.DataFrame(
         {

@@ -16,6 +16,7 @@ from fscre.pl._canvas import GREY, INK, WASH, Canvas, Placement, Size, shortened
 from fscre.pl._protein_colours import Colouring, protein_colouring
 from fscre.pl._proteins import Proteins, covariates_of, studied, study_note
 from fscre.pl._scatter import name_points, protein_dots, shade_by_number
+from fscre.pl.naming import Names
 from fscre.pl.vocabulary import MODEL_LABELS, PART_LOOKS, parts_of
 
 if TYPE_CHECKING:
@@ -93,7 +94,8 @@ def panel(
         x=f"{MODEL_LABELS[baseline]}{and_covariates}, Pearson r",
         y=f"All {predictors}, Pearson r",
     )
-    name_points(canvas, points, _most_notable(model_r, baseline_r, colouring), n_labels)
+    notable = _most_notable(model_r, baseline_r, colouring)
+    name_points(canvas, points, notable, n_labels, label_of=Names.of_proteins(data, key).brief)
     return canvas.finish()
 
 

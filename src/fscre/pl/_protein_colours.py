@@ -16,7 +16,8 @@ from fscre.ids.names import current_symbols, plain, symbols_of
 from fscre.io.gene_sets import GeneSetSource, load_gene_sets
 from fscre.pl._canvas import BLUE, GREY, PALE, PALETTE, VERMILION, shortened
 from fscre.pl._scatter import is_continuous
-from fscre.pl.vocabulary import VERDICT_LOOKS, Look, gene_labels, term_label
+from fscre.pl.naming import Names
+from fscre.pl.vocabulary import VERDICT_LOOKS, Look, term_label
 from fscre.results.storage import load_settings
 from fscre.stability.study import Stability
 
@@ -70,7 +71,7 @@ def protein_colouring(
         return _by_annotation(annotations[color])
 
     term, genes = _find_gene_set(color, gene_sets, annotations.columns)
-    is_member = _encoded_by(genes, summary, annotations, gene_labels(data, key))
+    is_member = _encoded_by(genes, summary, annotations, Names.of_genes(data, key).symbols)
     return _in_focus(term_label(term), is_member, label="In the set", other_label="Others")
 
 
@@ -135,13 +136,15 @@ def _find_gene_set(name: str, gene_sets: GeneSetSource | None, annotations: pd.I
     )
 
 
-def _encoded_by(genes: Iterable[str], summary: pd.DataFrame, annotations: pd.DataFrame, labels: pd.Series) -> pd.Series:
+def _encoded_by(
+    genes: Iterable[str], summary: pd.DataFrame, annotations: pd.DataFrame, symbol_of: dict[str, str]
+) -> pd.Series:
     """Mark the proteins that are the product of one of `genes`, by their own transcripts or else by their names."""
     has_transcript = summary["own_transcript"] != ""
     own = summary["own_transcript"].where(has_transcript, symbols_of(annotations).to_numpy())
     names = own.str.split(";").explode()
 
-    symbols = current_symbols(labels.get(name, name) for name in names).str.upper()
+    symbols = current_symbols(symbol_of.get(name, name) for name in names).str.upper()
     members = current_symbols(genes).str.upper()
     is_member = pd.Series(symbols.isin(members), index=names.index)
     return is_member.groupby(level=0).any().reindex(summary.index)

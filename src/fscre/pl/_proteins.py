@@ -5,14 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from fscre import get
 from fscre.core.checks import require_count
 from fscre.core.errors import InputError
 from fscre.core.notes import some
+from fscre.ids.targets import find_proteins
 from fscre.pl._canvas import shortened
+from fscre.pl.naming import Names
 from fscre.results.storage import group_keys, has_step, load_settings
+from fscre.results.symbols import names_or_symbols
 from fscre.stability.study import Stability
 from fscre.stability.verdicts import UNSPECIFIC
 
@@ -32,6 +36,13 @@ class Shown(NamedTuple):
     note: str  # lines for the title, on which proteins and which study these are
 
 
+class GeneLabels(NamedTuple):
+    """The genes of a plot of one protein."""
+
+    texts: list[str]
+    own_places: list[int]  # of the protein's own transcripts
+
+
 def require_ungrouped(data: Any, key: str, kind: type) -> None:
     """Refuse a key that holds a step's results for several groups, and name the keys of the groups."""
     if has_step(data, key, kind):
@@ -45,51 +56,72 @@ def require_ungrouped(data: Any, key: str, kind: type) -> None:
         )
 
 
-def require_one(protein: str) -> None:
-    """Refuse anything but a single name."""
-    if not isinstance(protein, str):
-        raise InputError(f"This plot shows one protein. Give its name, not {type(protein).__name__}.")
-
-
 def skipped_error(protein: str, status: str) -> InputError:
     """Return the error for a protein that was asked for by name, but has no result."""
     return InputError(f"{protein!r} was skipped, so it has no result to plot: {status}.")
 
 
-def names_of(proteins: str | Iterable[str]) -> list[str]:
-    """Return one name or several as a list, without repeats."""
-    if isinstance(proteins, str):
-        return [proteins]
-    return list(dict.fromkeys(map(str, proteins)))
+def names_of(data: Any, proteins: str | Iterable[str], key: str, *, among: Iterable[str]) -> list[str]:
+    """Return the proteins that these names or symbols mean, in the order given and without repeats."""
+    known = pd.Index(list(dict.fromkeys(among)), dtype=object)
+    typed = [proteins] if isinstance(proteins, str) else list(map(str, proteins))
+    find_proteins(names_or_symbols(data, key, typed), known)  # to name all unknown proteins in one error
+
+    names = []
+    for name in typed:
+        names += [name] if name in known else list(known[find_proteins(names_or_symbols(data, key, name), known)])
+    return list(dict.fromkeys(names))
+
+
+def one_name(data: Any, protein: str, key: str, *, among: Iterable[str]) -> str:
+    """Return the single protein that a name or a symbol means."""
+    if not isinstance(protein, str):
+        raise InputError(f"This plot shows one protein. Give its name, not {type(protein).__name__}.")
+    names = names_of(data, protein, key, among=among)
+    if len(names) > 1:
+        raise InputError(f"This plot shows one protein, but {protein!r} is the symbol of {some(names, 10)}. Name one.")
+    return names[0]
+
+
+def _whole_summary(data: Any, key: str) -> pd.DataFrame:
+    """Return the summary by protein, with the `label` that a plot gives each."""
+    require_ungrouped(data, key, Stability)
+    load_settings(data, key, Stability)  # `get.summary` would make do with `tl.fit` alone
+    summary = get.summary(data, key=key).set_index("protein")
+    return summary.assign(label=Names.of_proteins(data, key).all_full(summary.index))
+
+
+def _with_results(summary: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """Return the rows of these proteins, none of which may have been skipped."""
+    for name in names:
+        status = str(summary.loc[name, "status"])
+        if status != "ok":
+            raise skipped_error(name, status)
+    return summary.loc[names]
 
 
 def studied(data: Any, proteins: Proteins, key: str) -> pd.DataFrame:
     """Return the summary, by protein, of those named in the order given, or of all with a result, the best first."""
-    require_ungrouped(data, key, Stability)
-    load_settings(data, key, Stability)  # `get.summary` would make do with `tl.fit` alone
-
+    summary = _whole_summary(data, key)
     if proteins is None:
-        summary = get.summary(data, key=key).set_index("protein")
         return summary[summary["status"] == "ok"].sort_values("pearson", ascending=False, kind="stable")
-
-    names = names_of(proteins)
-    summary = get.summary(data, names, key=key).set_index("protein").loc[names]
-    for protein, status in summary["status"].items():
-        if status != "ok":
-            raise skipped_error(str(protein), status)
-    return summary
+    return _with_results(summary, names_of(data, proteins, key, among=summary.index))
 
 
 def one_protein(data: Any, protein: str, key: str) -> pd.Series:
     """Return a protein's row of the summary."""
-    require_one(protein)
-    return studied(data, protein, key).iloc[0]
+    summary = _whole_summary(data, key)
+    name = one_name(data, protein, key, among=summary.index)
+    return _with_results(summary, [name]).iloc[0]
 
 
-def few_proteins(data: Any, proteins: Proteins, n_proteins: int, key: str, *, findings: bool) -> Shown:
+def few_proteins(
+    data: Any, proteins: Proteins, n_proteins: int, key: str, *, findings: bool, having: Iterable[str] | None = None
+) -> Shown:
     """Choose the proteins for a plot that names each.
 
     A plot of `findings` does not choose, by itself, proteins that are predicted no better than chance, or unspecific.
+    `having` narrows its own choice to the proteins that have something to show.
     """
     require_count("n_proteins", n_proteins, 1)
     summary = studied(data, proteins, key)
@@ -98,6 +130,9 @@ def few_proteins(data: Any, proteins: Proteins, n_proteins: int, key: str, *, fi
     if proteins is None:
         if findings:
             summary = summary[is_finding(summary)]
+        if having is not None:
+            summary = summary[summary.index.isin(having)]
+            n_all = len(summary)
         summary = summary.head(n_proteins)
     if len(summary) > _MOST_NAMED:
         raise InputError(
@@ -118,7 +153,7 @@ def is_finding(summary: pd.DataFrame) -> pd.Series:
 
 def title_of(row: pd.Series) -> str:
     """Return a protein's name, with a second line if what is drawn of it is no finding."""
-    name = shortened(str(row.name), LONGEST_TITLE)
+    name = shortened(row["label"], LONGEST_TITLE)
     if row["explained_by"] == UNSPECIFIC:
         return f"{name}\n{UNSPECIFIC_NOTE}"
     if pd.isna(row["pvalue"]):
@@ -132,11 +167,12 @@ def title_of(row: pd.Series) -> str:
 def labels_of(summary: pd.DataFrame) -> list[str]:
     """Return the proteins' names, marked where their accuracy is not significant, or is unspecific."""
     labels = []
-    for name, row in summary.iterrows():
+    for row in summary.to_dict("records"):
+        name = row["label"]
         if row["explained_by"] == UNSPECIFIC:
             labels.append(f"{name} (unspecific)")
         elif row["above_chance"]:
-            labels.append(f"{name}")
+            labels.append(name)
         else:
             labels.append(f"{name} (n.s.)")
     return labels
@@ -145,6 +181,25 @@ def labels_of(summary: pd.DataFrame) -> list[str]:
 def own_genes(row: pd.Series) -> set[str]:
     """Return the own transcripts that a row of the summary names."""
     return set(row["own_transcript"].split(";")) - {""}
+
+
+def gene_labels(genes: pd.Series, protein: pd.Series, names: Names) -> GeneLabels:
+    """Label genes in a plot of one protein, whose row of the summary is given."""
+    texts = names.all_brief(genes)
+    own_places = np.flatnonzero(genes.isin(own_genes(protein))).tolist()
+    for place in own_places:
+        texts[place] += " (own)"
+    return GeneLabels(texts, own_places)
+
+
+def taken_in_turns(ranked: pd.DataFrame, column: str, proteins: pd.Index, most: int) -> pd.Series:
+    """Take each protein's first gene or set, then each one's second, and so on. Return them ordered by protein."""
+    ranked = ranked.assign(
+        rank=ranked.groupby("protein").cumcount(),
+        row=proteins.get_indexer(ranked["protein"]),
+    )
+    taken = ranked.sort_values(["rank", "row"]).drop_duplicates(column).head(most)
+    return taken.sort_values(["row", "rank"])[column]
 
 
 def covariates_of(data: Any, key: str) -> list[str]:

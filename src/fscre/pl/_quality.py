@@ -14,6 +14,7 @@ from fscre.core.settings import DEFAULT_KEY
 from fscre.findings.swaps import OTHER, OWN, UNCLEAR
 from fscre.pl._canvas import BLUE, DIVERGING, GREY, INK, VERMILION, Canvas, Placement, Size, room_for
 from fscre.pl._scatter import crowding_of, name_points
+from fscre.pl.naming import Names
 from fscre.pl.vocabulary import Look
 
 if TYPE_CHECKING:
@@ -147,15 +148,16 @@ def flagged_values(
     shown = shown[shown["gene"].isin(genes)]
     matrix = shown.pivot(index="sample", columns="gene", values="excess")
     matrix = matrix.reindex(index=samples["sample"], columns=genes)
+    columns = Names.of_genes(data, key).all_brief(genes)
 
     canvas = placement.canvas(
         width=1.5 + room_for(rows) + 0.15 * max(len(genes), 16),
-        height=1 + room_for(genes) + 0.15 * max(len(rows), 10),
+        height=1 + room_for(columns) + 0.15 * max(len(rows), 10),
     )
     reach = shown["excess"].abs().max()
     canvas.heatmap(matrix.to_numpy(), "Value − imputed", cmap=DIVERGING, vmin=-reach, vmax=reach)
     canvas.name_rows(rows, bold=np.flatnonzero(samples["outlying"]).tolist())
-    canvas.name_columns(genes)
+    canvas.name_columns(columns)
 
     title = f"Flagged RNA values\n{len(shown):,} shown, of {len(flagged):,} in {count(len(quality), 'sample')}"
     row_label = "Sample (values flagged)"

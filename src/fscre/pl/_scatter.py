@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -160,7 +161,9 @@ def _explain_categories(canvas: Canvas, title: str, names: list[Any], palette: l
         text.set_parse_math(False)
 
 
-def name_points(canvas: Canvas, points: pd.DataFrame, names: pd.Index, n_labels: int) -> None:
+def name_points(
+    canvas: Canvas, points: pd.DataFrame, names: pd.Index, n_labels: int, label_of: Callable[[str], str] = str
+) -> None:
     """Write up to `n_labels` of the first `names` beside their `points`, which have the columns x and y."""
     if not n_labels or names.empty:
         return
@@ -172,7 +175,7 @@ def name_points(canvas: Canvas, points: pd.DataFrame, names: pd.Index, n_labels:
 
     taken: list[Any] = []
     for name in names[: 2 * n_labels]:
-        box = _write_name(canvas, shortened(name, _LONGEST_LABEL), tuple(points.loc[name]), dots, taken)
+        box = _write_name(canvas, shortened(label_of(name), _LONGEST_LABEL), tuple(points.loc[name]), dots, taken)
         if box is not None:
             taken.append(box)
         if len(taken) == n_labels:

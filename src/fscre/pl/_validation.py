@@ -13,6 +13,7 @@ from fscre.core.settings import DEFAULT_KEY
 from fscre.pl._canvas import BLUE, GREY, INK, ORANGE, ROW, WASH, Placement, Size, room_for
 from fscre.pl._proteins import Proteins, names_of
 from fscre.pl._scatter import name_points, protein_dots
+from fscre.pl.naming import Names
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -57,20 +58,24 @@ def validation(
     """
     require_count("n_proteins", n_proteins, 1)
     placement = Placement(figsize, ax, show)
-    names = None if proteins is None else names_of(proteins)
-    table = get.validation(data, names, key=key).set_index("protein")
-    table = table.sort_values("pearson", ascending=False) if names is None else table.loc[names]
+    names = Names.of_proteins(data, key)
+    table = get.validation(data, key=key).set_index("protein")
+    if proteins is None:
+        table = table.sort_values("pearson", ascending=False)
+    else:
+        table = table.loc[names_of(data, proteins, key, among=table.index)]
     table = table.dropna(subset="pearson")
 
     if table.empty:
         return placement.empty(_TITLE, "No protein has a correlation.")
     if len(table) > n_proteins:
-        return _as_scatter(placement, table)
-    return _as_rows(placement, table)
+        return _as_scatter(placement, table, names)
+    return _as_rows(placement, table, names)
 
 
-def _as_rows(placement: Placement, table: pd.DataFrame) -> Axes | None:
-    canvas = placement.canvas(4.8 + room_for(table.index), 1.6 + 1.2 * ROW * len(table))
+def _as_rows(placement: Placement, table: pd.DataFrame, names: Names) -> Axes | None:
+    labels = names.all_full(table.index)
+    canvas = placement.canvas(4.8 + room_for(labels), 1.6 + 1.2 * ROW * len(table))
     canvas.guide_rows(len(table))
     for column, style in _SCORE_STYLES.items():
         if table[column].notna().any():
@@ -81,13 +86,13 @@ def _as_rows(placement: Placement, table: pd.DataFrame) -> Axes | None:
     for place, row in enumerate(table.itertuples()):
         if row.n_leads:
             canvas.beside_row(place, f"leads: {row.n_replicated} of {row.n_leads} hold")
-    canvas.name_rows(table.index)
+    canvas.name_rows(labels)
     canvas.legend_below()
     canvas.describe(_TITLE, "Pearson r")
     return canvas.finish()
 
 
-def _as_scatter(placement: Placement, table: pd.DataFrame) -> Axes | None:
+def _as_scatter(placement: Placement, table: pd.DataFrame, names: Names) -> Axes | None:
     """Draw the model against the own transcript. Proteins without a transcript stand in a strip on the left."""
     canvas = placement.canvas(4.4, 4.4)
     ax = canvas.ax
@@ -110,5 +115,5 @@ def _as_scatter(placement: Placement, table: pd.DataFrame) -> Axes | None:
     canvas.describe(f"{_TITLE}\n{len(table):,} proteins", "Own transcript, Pearson r", "Model, Pearson r")
 
     gains = (model_r - transcript_r).dropna()
-    name_points(canvas, points, gains.sort_values(ascending=False).index, _N_LABELS)
+    name_points(canvas, points, gains.sort_values(ascending=False).index, _N_LABELS, label_of=names.brief)
     return canvas.finish()

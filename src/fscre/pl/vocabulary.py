@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Iterable
 from itertools import cycle
 from typing import Any, NamedTuple
 
@@ -11,7 +13,7 @@ import pandas as pd
 from fscre.findings.gene_tests.tester import Associations
 from fscre.ids.antibodies import is_isotype_control
 from fscre.pl._canvas import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION, YELLOW
-from fscre.results.storage import group_keys, has_step, load_settings, load_step
+from fscre.results.storage import has_step, load_settings, load_step
 from fscre.stability.study import Stability
 from fscre.stability.verdicts import (
     BROAD_EXPRESSION,
@@ -44,8 +46,17 @@ SCORE_LABELS = {
     "protein": "change in protein",
     "rna": "change in RNA",
 }
-# The least mean sign, in size, that counts as a direction: three selections in four agree.
+STABLE_AND_LEAD = (
+    "A stable gene is selected again and again and does correlate with the protein, perhaps as one of many that move "
+    "together; a lead gene passes a stricter test, beyond the own transcript and broad expression."
+)
+NO_STABLE_FLAG = (
+    "An earlier fscre stored these results, and did not mark stable genes. Run the study again to get them."
+)
+NO_SET_DIRECTION = "An earlier fscre stored these gene sets, without directions. Run the study again to get them."
+# The least mean sign, in size, that counts as a direction: three in four agree.
 STEADY_SIGN = 0.5
+RISES, FALLS, MIXED = "rises", "falls", "mixed"
 # A 95% interval reaches this many standard errors to each side of an effect.
 INTERVAL_Z = 1.96
 # A smaller probability is written with an exponent.
@@ -150,27 +161,22 @@ def probability(value: float, level: float) -> str:
     return f"{value}"
 
 
-def gene_labels(data: Any, key: str) -> pd.Series:
-    """Map each gene to its symbol, or to its own name where the symbol would not tell it from another gene.
-
-    The result is empty without `tl.stability`, which stores the symbols.
-    """
-    if not has_step(data, key, Stability):
-        of_groups = [gene_labels(data, group_key) for group_key in group_keys(data, key, Stability).values()]
-        labels = pd.concat(of_groups or [pd.Series(dtype=object)])
-        return labels[~labels.index.duplicated()]
-
-    genes = load_step(data, key, Stability).genes.astype(object)
-    is_unclear = genes["symbol"].duplicated(keep=False) | (genes["symbol"] == "")
-    labels = genes["symbol"].mask(is_unclear, genes["gene"])
-    return pd.Series(labels.to_numpy(), index=genes["gene"].to_numpy())
+def way_of(direction: float) -> str:
+    """Say which way a gene set goes with its protein, from the mean sign of its selected genes."""
+    if direction >= STEADY_SIGN:
+        return RISES
+    if direction <= -STEADY_SIGN:
+        return FALLS
+    return MIXED
 
 
 def term_label(term: str) -> str:
     """Return a gene set's name without the prefix and underscores of MSigDB."""
-    return term.removeprefix("HALLMARK_").replace("_", " ")
+    return term.removeprefix("HALLMARK_").removeprefix("REACTOME_").replace("_", " ")
 
 
-def class_label(term: str) -> str:
-    """Return the name of a class of proteins without the prefix of its collection."""
-    return term_label(term.removeprefix("REACTOME_"))
+def term_labels(terms: Iterable[str]) -> list[str]:
+    """Return the labels of distinct sets. Two that would read the same, as "APOPTOSIS" can, keep their prefixes."""
+    terms = list(terms)
+    n_with_label = Counter(map(term_label, terms))
+    return [term_label(term) if n_with_label[term_label(term)] == 1 else term.replace("_", " ") for term in terms]
