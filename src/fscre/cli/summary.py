@@ -13,8 +13,9 @@ from fscre import get
 from fscre.cli.console import printable
 from fscre.cli.summary_table import short_name, table_lines
 from fscre.core.notes import count, some
-from fscre.core.settings import FALSE_DISCOVERY_RATE
+from fscre.core.settings import DEFAULT_KEY, FALSE_DISCOVERY_RATE
 from fscre.pipeline.run_folder import REPORT_FILE
+from fscre.pl.naming import Names
 from fscre.stability.verdicts import WORDING, verdict_label
 
 
@@ -30,6 +31,7 @@ def summary_lines(mdata: MuData, folder: Path, shard: str | None = None) -> list
     if len(fitted):
         leads = get.associations(mdata).query("lead") if "associate" in settings else None
         lines += _verdict_counts(fitted)
+        lines += _finding_counts(fitted)
         lines += ["", *table_lines(mdata, fitted, study, leads)]
         lines += _technical_floor(fitted)
 
@@ -37,7 +39,7 @@ def summary_lines(mdata: MuData, folder: Path, shard: str | None = None) -> list
         if findings:
             lines += ["", *findings]
     if len(skipped):
-        lines += ["", _first_skipped(skipped)]
+        lines += ["", _first_skipped(skipped, Names.of_proteins(mdata, DEFAULT_KEY))]
 
     results = "Results" if shard is None else f"Results of shard {shard}"
     return [*lines, "", f"{results} are in {folder}; start with {REPORT_FILE}."]
@@ -69,6 +71,15 @@ def _verdict_counts(fitted: pd.DataFrame) -> Iterator[str]:
     if verdicts:
         scope = ", over all groups" if "group" in fitted else ""
         yield f"Explained by{scope}: {', '.join(verdicts)}."
+
+
+def _finding_counts(fitted: pd.DataFrame) -> Iterator[str]:
+    if "n_stable" not in fitted:
+        return
+    counts = f"With stable genes: {_count_proteins(fitted[fitted['n_stable'] > 0])}."
+    if "gene_set" in fitted:
+        counts += f" With a gene set: {_count_proteins(fitted[fitted['gene_set'] != ''])}."
+    yield counts
 
 
 def _technical_floor(fitted: pd.DataFrame) -> Iterator[str]:
@@ -116,9 +127,9 @@ def _findings_across_proteins(mdata: MuData, settings: dict[str, Any], leads: pd
             yield f"Unusually many proteins are off in {printable(some(samples, 5))} (sample_quality.tsv)."
 
 
-def _first_skipped(skipped: pd.DataFrame) -> str:
+def _first_skipped(skipped: pd.DataFrame, names: Names) -> str:
     first = skipped.iloc[0]
-    name = first["protein"]
+    name = names.full(first["protein"])
     if "group" in first:
         name += f" in {first['group']}"
     more = f" and {len(skipped) - 1:,} more" if len(skipped) > 1 else ""

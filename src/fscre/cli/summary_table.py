@@ -1,4 +1,4 @@
-"""The terminal's table of proteins, with the key to its columns."""
+"""The terminal's two tables of proteins, with the keys to their columns: stable genes first, and then accuracy."""
 
 from __future__ import annotations
 
@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 import pandas as pd
 from mudata import MuData
 
+from fscre import get
 from fscre.cli.console import printable
 from fscre.core.notes import count
 from fscre.core.settings import CHANCE_LEVEL, DEFAULT_KEY, FALSE_DISCOVERY_RATE
-from fscre.findings.gene_tests.partners import MANY_PROTEINS, sign_of
-from fscre.pl.vocabulary import gene_labels, probability
+from fscre.findings.gene_tests.partners import MANY_PROTEINS, direction_of, sign_of
+from fscre.pl.naming import Names
+from fscre.pl.vocabulary import NO_STABLE_FLAG, STABLE_AND_LEAD, probability, term_label, way_of
 from fscre.stability.verdicts import UNSPECIFIC, WORDING, verdict_label
 
 # A run with more proteins shows only the best few of each verdict.
@@ -23,7 +25,11 @@ _MOST_PER_VERDICT = 4
 # shown have at least this share of the median protein's samples.
 _LEAST_SAMPLE_SHARE = 0.8
 _MOST_GENES = 3
-_WIDEST_NAME = 24
+# In letters.
+_WIDEST_NAME = 26
+_WIDEST_RISING = 30
+_WIDEST_FALLING = 20
+_WIDEST_TERM = 30
 _WIDEST_LINE = 120
 
 
@@ -35,26 +41,91 @@ class _Column(NamedTuple):
 
 def table_lines(mdata: MuData, fitted: pd.DataFrame, study: dict[str, Any], leads: pd.DataFrame | None) -> list[str]:
     """Lay out the `fitted` rows of the summary. `leads` has the lead genes, if genes were tested."""
+    gene_names = Names.of_genes(mdata, DEFAULT_KEY)
     shown = _best_by_verdict(fitted)
-    columns = [*_name_columns(shown), *_accuracy_columns(shown, study)]
+    shown = shown.assign(label=Names.of_proteins(mdata, DEFAULT_KEY).all_full(shown["protein"]))
+
+    verdicts = [verdict_label(verdict) or "-" for verdict in shown["explained_by"]]
+    columns = [*_name_columns(shown), _Column("explained by", verdicts), *_accuracy_columns(shown, study)]
     if leads is not None:
         n_tested = fitted["protein"][fitted["n_signals"].notna()].nunique()
-        labels = gene_labels(mdata, DEFAULT_KEY)
-        columns += _lead_columns(shown, leads, labels, is_proteome_wide=n_tested >= MANY_PROTEINS)
+        columns += _lead_columns(shown, leads, gene_names, is_proteome_wide=n_tested >= MANY_PROTEINS)
 
-    lines = _aligned(columns)
+    lines = [*_stable_gene_lines(mdata, shown, gene_names), "", *_aligned(columns)]
     if len(fitted) > len(shown):
         lines.append(f"... and {len(fitted) - len(shown):,} more in summary.tsv")
-    key = " ".join(column.key for column in columns if column.key)
-    return lines + textwrap.wrap(key, _WIDEST_LINE)
+    lines += _key_to(columns)
+    if leads is not None and "n_stable" in fitted:
+        lines += textwrap.wrap(STABLE_AND_LEAD, _WIDEST_LINE)
+    return lines
 
 
-def short_name(name: str) -> str:
+def short_name(name: str, widest: int = _WIDEST_NAME) -> str:
     """Return a name that is safe to print, and narrow enough for a column."""
     text = printable(name)
-    if len(text) <= _WIDEST_NAME:
+    if len(text) <= widest:
         return text
-    return text[: _WIDEST_NAME - 3] + "..."
+    return text[: widest - 3] + "..."
+
+
+def _stable_gene_lines(mdata: MuData, shown: pd.DataFrame, gene_names: Names) -> list[str]:
+    """Lay out the stable genes and the best gene set of those proteins that have either."""
+    if "n_stable" not in shown:
+        return [NO_STABLE_FLAG]
+    has_finding = shown["n_stable"] > 0
+    if "gene_set" in shown:
+        has_finding |= shown["gene_set"] != ""
+    shown = shown[has_finding]
+    if shown.empty:
+        return ["None of the following proteins has a stable gene."]
+
+    proteins = list(shown["protein"].unique())
+    stable = get.selection(mdata, proteins).query("stable")
+    rising, falling = [], []
+    for row in shown.to_dict("records"):
+        genes = _genes_of(row, stable)
+        rises = direction_of(genes["correlation"]) > 0
+        rising.append(_as_many_as_fit(gene_names.all_brief(genes["gene"][rises]), _WIDEST_RISING))
+        falling.append(_as_many_as_fit(gene_names.all_brief(genes["gene"][~rises]), _WIDEST_FALLING))
+
+    counts = [f"{number:,}" for number in shown["n_stable"]]
+    columns = [
+        *_name_columns(shown),
+        _Column("stable", counts, key="Stable genes come by the size of their effect; all are in selection.tsv."),
+        _Column("genes that rise with it", rising),
+        _Column("genes that fall", falling),
+    ]
+    if "gene_set" in shown:
+        columns.append(_gene_set_column(shown, get.enrichment(mdata, proteins)))
+    return _aligned(columns) + _key_to(columns)
+
+
+def _gene_set_column(shown: pd.DataFrame, sets: pd.DataFrame) -> _Column:
+    entries = []
+    for row in shown.to_dict("records"):
+        best = _genes_of(row, sets[sets["term"] == row["gene_set"]])
+        if best.empty:
+            entries.append("-")
+            continue
+        name = short_name(term_label(row["gene_set"]), _WIDEST_TERM)
+        entries.append(f"{name} ({way_of(best['direction'].iloc[0])})")
+    key = f"All gene sets with q <= {FALSE_DISCOVERY_RATE} are in enrichment.tsv."
+    return _Column("best gene set", entries, key=key)
+
+
+def _as_many_as_fit(names: list[str], width: int) -> str:
+    """List the first names, and at least one, with "..." if there are more."""
+    texts = [short_name(name, width) for name in names]
+    for n_shown in range(len(texts), 0, -1):
+        listed = " ".join(texts[:n_shown]) + (" ..." if n_shown < len(texts) else "")
+        if len(listed) <= width or n_shown == 1:
+            return listed
+    return "-"
+
+
+def _key_to(columns: list[_Column]) -> list[str]:
+    key = " ".join(column.key for column in columns if column.key)
+    return textwrap.wrap(key, _WIDEST_LINE)
 
 
 def _best_by_verdict(fitted: pd.DataFrame) -> pd.DataFrame:
@@ -72,10 +143,9 @@ def _best_by_verdict(fitted: pd.DataFrame) -> pd.DataFrame:
 
 
 def _name_columns(shown: pd.DataFrame) -> Iterator[_Column]:
-    yield _Column("protein", [short_name(name) for name in shown["protein"]])
+    yield _Column("protein", [short_name(name) for name in shown["label"]])
     if "group" in shown:
         yield _Column("group", [short_name(name) for name in shown["group"]])
-    yield _Column("explained by", [verdict_label(verdict) or "-" for verdict in shown["explained_by"]])
 
 
 def _accuracy_columns(shown: pd.DataFrame, study: dict[str, Any]) -> Iterator[_Column]:
@@ -98,14 +168,14 @@ def _accuracy_columns(shown: pd.DataFrame, study: dict[str, Any]) -> Iterator[_C
 
 
 def _lead_columns(
-    shown: pd.DataFrame, leads: pd.DataFrame, labels: pd.Series, *, is_proteome_wide: bool
+    shown: pd.DataFrame, leads: pd.DataFrame, gene_names: Names, *, is_proteome_wide: bool
 ) -> Iterator[_Column]:
     qvalues = []
     entries = []
     named = []
     for row in shown.to_dict("records"):
         its_leads = _genes_of(row, leads).sort_values("signal")
-        names = [_lead_name(lead, labels) for lead in its_leads.to_dict("records")]
+        names = [_lead_name(lead, gene_names) for lead in its_leads.to_dict("records")]
         found_none = row["n_signals"] == 0 and not _hides_genes(row)
         entries.append(_first_few(names) or ("none" if found_none else "-"))
         qvalues.append(probability(its_leads["proteome_qvalue"].min(), FALSE_DISCOVERY_RATE))
@@ -134,7 +204,7 @@ def _hides_genes(row: dict[Any, Any]) -> bool:
 
 
 def _genes_of(row: dict[Any, Any], genes: pd.DataFrame) -> pd.DataFrame:
-    """Return the rows of a table of genes that belong to one row of the summary, and may be shown."""
+    """Return the rows of a table of genes or gene sets that belong to one row of the summary, and may be shown."""
     if _hides_genes(row):
         return genes.head(0)
     belongs = genes["protein"] == row["protein"]
@@ -143,8 +213,8 @@ def _genes_of(row: dict[Any, Any], genes: pd.DataFrame) -> pd.DataFrame:
     return genes[belongs]
 
 
-def _lead_name(lead: dict[Any, Any], labels: pd.Series) -> str:
-    name = sign_of(lead["effect"], minus="-") + short_name(labels.get(lead["gene"], lead["gene"]))
+def _lead_name(lead: dict[Any, Any], gene_names: Names) -> str:
+    name = sign_of(lead["effect"], minus="-") + short_name(gene_names.brief(lead["gene"]))
     if not lead["firm"]:
         name += "?"
     if lead["shared"]:
