@@ -50,7 +50,7 @@ STABLE_AND_LEAD = (
     "A stable gene is selected again and again and does correlate with the protein, perhaps as one of many that move "
     "together; a lead gene passes a stricter test, beyond the own transcript and broad expression."
 )
-NO_STABLE_FLAG = (
+NO_STABLE_FLAG = "An earlier fscre stored these results, without stable genes. Run the study again to get them."
     "An earlier fscre stored these results, and did not mark stable genes. Run the study again to get them."
 )
 NO_SET_DIRECTION = "An earlier fscre stored these gene sets, without directions. Run the study again to get them."
