@@ -51,8 +51,6 @@ STABLE_AND_LEAD = (
     "together; a lead gene passes a stricter test, beyond the own transcript and broad expression."
 )
 NO_STABLE_FLAG = "An earlier fscre stored these results, without stable genes. Run the study again to get them."
-    "An earlier fscre stored these results, and did not mark stable genes. Run the study again to get them."
-)
 NO_SET_DIRECTION = "An earlier fscre stored these gene sets, without directions. Run the study again to get them."
 # The least mean sign, in size, that counts as a direction: three in four agree.
 STEADY_SIGN = 0.5
