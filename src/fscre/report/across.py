@@ -17,7 +17,8 @@ from fscre.core.settings import FALSE_DISCOVERY_RATE
 from fscre.findings.gene_tests.partners import sign_of
 from fscre.findings.gene_tests.tester import Associations
 from fscre.findings.outliers import Outliers, sample_table
-from fscre.pl.vocabulary import SCORE_LABELS, class_label, gene_labels, probability
+from fscre.pl.naming import Names
+from fscre.pl.vocabulary import SCORE_LABELS, probability, term_label
 from fscre.report.methods.phrases import listed
 from fscre.report.packing import rounded, significant
 from fscre.report.proteins import ALL_SAMPLES, study_keys
@@ -85,17 +86,17 @@ def across_proteins(data: Any, key: str, settings: dict[str, dict[str, Any]]) ->
 
 
 def _shared_leads(data: Any, key: str, settings: dict[str, Any]) -> Section | None:
+    names = Names.of_genes(data, key)
     genes = []
     for group, group_key in study_keys(data, key).items():
         if not has_step(data, group_key, Associations):
             continue
-        labels = gene_labels(data, group_key)
         leads = _largest_first(get._with_firmness(data, group_key).query("shared"), "effect")
         for gene, led in leads.groupby("gene", observed=True):
             strongest = led.head(_MOST_LED).to_dict("records")
             genes.append(
                 {
-                    "gene": labels.get(gene, gene),
+                    "gene": names.full(str(gene)),
                     "group": group,
                     "links": [Link(row["protein"], group, sign_of(row["effect"])) for row in strongest],
                     "n_led": len(led),
@@ -135,11 +136,11 @@ def _classes(data: Any, key: str, settings: dict[str, Any]) -> Section | None:
     fold = Fold(
         id="classes",
         title="Classes of proteins",
-        result=result + _nearest(table, lambda row: class_label(row["term"])),
+        result=result + _nearest(table, lambda row: term_label(row["term"])),
         help=f"A set is listed at {_PASSES}. The difference is its proteins' mean {score} less that of the other "
         "studied proteins. Sets overlap, so several can tell of the same proteins. A search for a set finds its "
         "proteins.",
-        words={"Set": [class_label(term) for term in shown["term"]], **_group_column(shown)},
+        words={"Set": [term_label(term) for term in shown["term"]], **_group_column(shown)},
         numbers={
             "Proteins": _whole(shown["set_size"]),
             "Median": _fixed(shown["median"]),
@@ -157,7 +158,7 @@ def _classes(data: Any, key: str, settings: dict[str, Any]) -> Section | None:
         sets = passing if group is None else passing[passing["group"] == group]
         members = load_step(data, group_key, ProteinClasses).members[["protein", "term"]].astype(object)
         for row in sets.merge(members, on="term").to_dict("records"):
-            findings.append(_finding("classes", row, ["effect"], name=class_label(row["term"]), score=score))
+            findings.append(_finding("classes", row, ["effect"], name=term_label(row["term"]), score=score))
     return Section(fold, findings)
 
 
@@ -175,7 +176,7 @@ def _attenuation(data: Any, key: str, settings: dict[str, Any]) -> Section | Non
     fold = Fold(
         id="attenuation",
         title="Attenuation of copy number",
-        result=result + _nearest(table, lambda row: row["protein"]),
+        result=result + _nearest(table, _protein_of),
         help=f"A protein is listed if its gene's copy number correlates less with it than with its RNA, at {_PASSES}. "
         "That is common for the subunits of a complex, whose surplus is degraded. A protein that is measured with "
         "much noise looks attenuated too.",
@@ -201,7 +202,7 @@ def _outliers(data: Any, key: str, settings: dict[str, Any]) -> Section | None:
     shown = passing.head(_MOST_ROWS)
 
     result = f"{len(passing):,} in {count(passing['sample'].nunique(), 'sample')}"
-    result += _nearest(table, lambda row: f"{row['protein']} of {row['sample']}")
+    result += _nearest(table, lambda row: f"{_protein_of(row)} of {row['sample']}")
     samples = sample_table(load_step(data, key, Outliers))
     if samples["outlying_proteins"].any():
         result += f"; unusually many proteins are off in {some(samples['sample'][samples['outlying_proteins']], 5)}"
@@ -272,7 +273,7 @@ def _contrasts(data: Any, key: str, settings: dict[str, Any]) -> Section | None:
     fold = Fold(
         id="differences",
         title=f"Differences by {settings['by']}",
-        result=result + _nearest(table, lambda row: f"the {_CONTRASTED[row['term']]} of {row['protein']}"),
+        result=result + _nearest(table, lambda row: f"the {_CONTRASTED[row['term']]} of {_protein_of(row)}"),
         help=explanation,
         words={
             "Protein": _links(shown if shares_groups else shown.drop(columns="group")),
@@ -300,6 +301,12 @@ def _finding(kind: str, row: dict[Any, Any], numbers: list[str], **words: str) -
         figures["group"] = group
     passes = row["qvalue"] <= FALSE_DISCOVERY_RATE
     return Finding(kind, row["protein"], group, passes, figures | words)
+
+
+def _protein_of(row: pd.Series) -> str:
+    """Return a row's protein, with its symbol if the table has one."""
+    symbol = row.get("protein_symbol", row["protein"])
+    return Names({row["protein"]: symbol}).full(row["protein"])
 
 
 def _group_of(row: Any) -> str | None:

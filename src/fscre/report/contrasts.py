@@ -12,7 +12,7 @@ import pandas as pd
 from fscre import get, pl
 from fscre.core.notes import count
 from fscre.core.settings import FALSE_DISCOVERY_RATE
-from fscre.pl.vocabulary import SCORE_LABELS, class_label, probability
+from fscre.pl.vocabulary import SCORE_LABELS, probability, term_label
 from fscre.results.contrasts import REST, largest_beyond_rna, side_by_side, unit_of
 
 _MOST_ROWS = 25  # in a table
@@ -147,7 +147,7 @@ def _pathways(sets: pd.DataFrame) -> Listing:
     passing = sets[sets["qvalue"] <= FALSE_DISCOVERY_RATE]
     shown = passing.head(_MOST_ROWS)
     columns = {
-        "Pathway": shown["term"].map(class_label),
+        "Pathway": shown["term"].map(term_label),
         "Group": shown["group"],
         "Proteins": shown["set_size"].map("{:,}".format),
         "Mean, less the others'": shown["effect"].map(_signed),

@@ -1,4 +1,4 @@
-"""A protein's gene tests, frequencies and gene sets, cut down so that a whole proteome makes a small file.
+"""A protein's stable genes, gene tests and gene sets, packed so that a whole proteome makes a small file.
 
 The stored tables are read in place, as arrays: `fscre.get` would turn millions of categories into strings.
 """
@@ -13,9 +13,10 @@ import pandas as pd
 from fscre.core.settings import FALSE_DISCOVERY_RATE
 from fscre.findings.gene_tests.partners import sign_of
 from fscre.findings.gene_tests.tester import Associations
-from fscre.pl.vocabulary import INTERVAL_Z, is_gene_test
+from fscre.pl.naming import Names
+from fscre.pl.vocabulary import INTERVAL_Z, is_gene_test, way_of
 from fscre.report.packing import packed_points, rounded, significant
-from fscre.report.records import GeneSet, GeneTest, SelectedGene
+from fscre.report.records import GeneSet, GeneTest, SelectedGene, StableGene
 
 _NO_ROWS = np.zeros(0, dtype=np.intp)
 # These limits keep the page of 11,000 proteins under 25 MB, which a mail can carry.
@@ -37,7 +38,7 @@ class Allowance(NamedTuple):
         """Return the allowance on a page with so many proteins."""
         points = int(np.clip(_POINTS_IN_ALL // max(n_proteins, 1), _LEAST_POINTS, _MOST_POINTS))
         if n_proteins > _MANY_PROTEINS:
-            return cls(frequencies=10, described_sets=4, genes_per_set=6, points=points)
+            return cls(frequencies=5, described_sets=4, genes_per_set=6, points=points)
         return cls(frequencies=15, described_sets=8, genes_per_set=12, points=points)
 
 
@@ -64,12 +65,12 @@ class _ByProtein:
 class Tests:
     """The gene tests that pass. `table` is that of `tested`, with the columns that depend on all proteins."""
 
-    def __init__(self, tested: Associations, table: pd.DataFrame, labels: dict[str, str], allowance: Allowance) -> None:
+    def __init__(self, tested: Associations, table: pd.DataFrame, names: Names, allowance: Allowance) -> None:
         self._table = _ByProtein(table)
         self._is_gene = is_gene_test(table)
         self._adjusted = _ByProtein(tested.adjusted)
         self._proteins = {row["protein"]: row for row in tested.proteins.to_dict("records")}
-        self._labels = labels
+        self._gene_names = names
         self._allowance = allowance
 
     def of(self, protein: str) -> dict[str, Any]:
@@ -126,7 +127,7 @@ class Tests:
         effect = self._table["effect"][row]
         reach = INTERVAL_Z * self._table["se"][row]
         return GeneTest(
-            gene=self._labels.get(gene, gene),
+            gene=self._gene_names.brief(gene),
             sign=sign_of(effect),
             effect=rounded(effect, 3),
             low=rounded(effect - reach, 3),
@@ -135,23 +136,23 @@ class Tests:
         )
 
     def _names(self, rows: np.ndarray) -> list[str]:
-        return [self._labels.get(gene, gene) for gene in self._table["gene"][rows]]
+        return self._gene_names.all_brief(self._table["gene"][rows])
 
 
-class Frequencies:
-    """The genes that are selected most often."""
+class Selection:
+    """All stable genes, and the genes that are selected most often."""
 
-    def __init__(self, selection: pd.DataFrame, labels: dict[str, str], allowance: Allowance) -> None:
+    def __init__(self, selection: pd.DataFrame, names: Names, allowance: Allowance) -> None:
         genes = selection["gene"].astype("category").cat
         self._codes = genes.codes.to_numpy()
         self._names = genes.categories.to_numpy(dtype=object)
         self._code_of = {name: code for code, name in enumerate(self._names)}
         self._table = _ByProtein(selection)
-        self._labels = labels
+        self._gene_names = names
         self._allowance = allowance
 
     def of(self, protein: dict[Any, Any]) -> dict[str, Any]:
-        """Return the `genes` of the protein whose row of the summary is given, and how many were ever selected."""
+        """Return the `stable` and the most frequent `genes` of the protein whose row of the summary is given."""
         rows = self._table.rows(protein["protein"])
         own_codes = [self._code_of.get(gene, -1) for gene in protein["own_transcript"].split(";")]
         is_own = np.isin(self._codes[rows], own_codes)
@@ -160,13 +161,28 @@ class Frequencies:
         shown = rows[order][: self._allowance.frequencies]
 
         found: dict[str, Any] = {"genes": [self._gene(row) for row in shown], "nGenes": len(rows)}
+        if "stable" in self._table:
+            # They are stored with the largest effect first.
+            found["stable"] = [self._stable_gene(row) for row in rows[self._table["stable"][rows]]]
         if "qvalue" in self._table:
             found["shuffled"] = rounded(protein["null_frequency"])
         return found
 
+    def _label(self, row: int) -> str:
+        return self._gene_names.brief(self._names[self._codes[row]])
+
+    def _stable_gene(self, row: int) -> StableGene:
+        return StableGene(
+            gene=self._label(row),
+            correlation=rounded(self._table["correlation"][row], 3),
+            effect=rounded(self._table["effect"][row], 3),
+            frequency=rounded(self._table["frequency"][row], 2),
+            q=significant(self._table["correlation_qvalue"][row], 2),
+        )
+
     def _gene(self, row: int) -> SelectedGene:
         return SelectedGene(
-            gene=self._labels[self._names[self._codes[row]]],
+            gene=self._label(row),
             frequency=rounded(self._table["frequency"][row], 3),
             effect=rounded(self._table["effect"][row], 3),
             q=significant(self._table["qvalue"][row]) if "qvalue" in self._table else None,
@@ -202,5 +218,6 @@ class Sets:
             overlap=int(self._table["overlap"][row]),
             size=int(self._table["set_size"][row]),
             q=significant(self._table["qvalue"][row]),
+            way=way_of(self._table["direction"][row]) if "direction" in self._table else None,
             genes=", ".join(genes),
         )

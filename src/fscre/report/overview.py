@@ -37,6 +37,7 @@ def outcome_of(
     if "stability" in settings:
         studied = table[table["assessed"].astype(bool)]
         sentences += _on_prediction(studied, settings["stability"], unit)
+        sentences += _on_stable_genes(studied, proteins, unit)
         sentences += _on_genes(studied, n_firm, unit)
     elif validation is None:
         n_fitted = count(len(table) - n_skipped, unit)
@@ -91,6 +92,24 @@ def _typical_accuracy(predicted: pd.DataFrame, *, has_covariates: bool) -> str:
     return f"{noun} of {predicted['partial_pearson'].median():.2f} beyond the covariates and {median:.2f} with them"
 
 
+def _on_stable_genes(studied: pd.DataFrame, proteins: list[dict[str, Any]], unit: str) -> Iterator[str]:
+    if "n_stable" not in studied:
+        return
+    n_with_genes = int((studied["n_stable"] > 0).sum())
+    sentence = _strong(f"{_subject(n_with_genes, unit).capitalize()} stable genes")
+    if any("sets" in protein for protein in proteins):
+        n_with_sets = sum(bool(protein.get("sets")) for protein in proteins)
+        sentence += f", and {_subject(n_with_sets, unit)} a gene set"
+    yield sentence + "."
+
+
+def _subject(number: int, unit: str) -> str:
+    """Return "no protein has", "1 protein has" or "2 proteins have"."""
+    if number == 0:
+        return f"no {unit} has"
+    return f"{count(number, unit)} {'has' if number == 1 else 'have'}"
+
+
 def _on_genes(studied: pd.DataFrame, n_firm: int, unit: str) -> Iterator[str]:
     n_specific = int((studied["explained_by"] == SPECIFIC_GENES).sum())
     if n_specific:
@@ -99,9 +118,7 @@ def _on_genes(studied: pd.DataFrame, n_firm: int, unit: str) -> Iterator[str]:
             "expression predict."
         )
     if n_firm or n_specific:
-        subject = count(n_firm, unit) if n_firm else "none"
-        verb = "have" if n_firm > 1 else "has"
-        yield Markup("In all, {}.").format(_strong(f"{subject} {verb} a firm lead gene"))
+        yield f"In all, {_subject(n_firm, unit)} a firm lead gene."
 
 
 def _on_validation(validation: pd.DataFrame) -> Iterator[str]:

@@ -13,6 +13,7 @@ from fscre.core.errors import InputError
 from fscre.core.logs import raised_warnings
 from fscre.core.notes import input_record
 from fscre.core.settings import CHANCE_LEVEL, DEFAULT_KEY, FALSE_DISCOVERY_RATE
+from fscre.pl.vocabulary import NO_STABLE_FLAG, STABLE_AND_LEAD
 from fscre.report.across import across_proteins
 from fscre.report.contrasts import experiment_of, is_experiment
 from fscre.report.methods import Methods, write_methods
@@ -21,6 +22,7 @@ from fscre.report.payload import protein_payload
 from fscre.report.proteins import protein_table
 from fscre.report.samples import quality_of, sample_payload
 from fscre.report.templating import filled_page
+from fscre.stability.stable_genes import LEAST_FREQUENCY
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -84,6 +86,9 @@ def render_report(data: MuData | AnnData, *, key: str = DEFAULT_KEY, run: Mappin
         inputs=run.get("inputs") or {},
         settings=settings,
         versions=versions,
+        stable_and_lead=STABLE_AND_LEAD,
+        no_stable_flag=NO_STABLE_FLAG,
+        least_frequency=LEAST_FREQUENCY,
         chance_level=CHANCE_LEVEL,
         false_discovery_rate=FALSE_DISCOVERY_RATE,
     )

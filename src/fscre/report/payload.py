@@ -11,7 +11,8 @@ from fscre.findings.gene_tests.partners import MANY_PROTEINS
 from fscre.findings.gene_tests.tester import Associations
 from fscre.model.validation import Validation
 from fscre.pl._canvas import BLANK, BLUE, GREY
-from fscre.pl.vocabulary import MODEL_LABELS, SCORE_LABELS, VERDICT_LOOKS, main_score, term_label
+from fscre.pl.naming import Names
+from fscre.pl.vocabulary import MODEL_LABELS, SCORE_LABELS, VERDICT_LOOKS, main_score, term_labels
 from fscre.report.across import Finding
 from fscre.report.packing import rounded
 from fscre.report.proteins import (
@@ -38,6 +39,7 @@ def protein_payload(data: Any, key: str, table: pd.DataFrame, findings: list[Fin
     has_groups = None not in keys
     entries = Entries(data, key, table)
     proteins = _with_findings(entries.proteins, findings, has_groups=has_groups)
+    _add_symbols(proteins, Names.of_proteins(data, key))
 
     gene_tests = [load_step(data, name, Associations) for name in keys.values() if has_step(data, name, Associations)]
     n_tested = [(tests.proteins["status"] == "ok").sum() for tests in gene_tests]
@@ -52,11 +54,14 @@ def protein_payload(data: Any, key: str, table: pd.DataFrame, findings: list[Fin
         "kinds": _kinds_among(proteins),
         "models": [{"id": model, "label": MODEL_LABELS[model]} for model in entries.models],
         "parts": [{"id": part, "label": look.label, "colour": look.colour} for part, look in entries.parts.items()],
-        "terms": [term_label(term) for term in entries.terms] if is_enriched else None,
+        "terms": term_labels(entries.terms) if is_enriched else None,
+        "geneIds": {entries.gene_names.brief(gene): gene for gene in entries.gene_names.symbols},
         "covariates": entries.covariates,
         "score": SCORE_LABELS[main_score(table)],
         "floor": rounded(table["control_pearson"].max()) if has_floor else None,
         "assessed": bool(entries.models),
+        "flagsStable": "n_stable" in table,
+        "hasMaps": any(protein.get("stable") or protein.get("sets") for protein in proteins),
         "tested": bool(gene_tests),
         "proteomeWide": any(n_proteins >= MANY_PROTEINS for n_proteins in n_tested),
         "validation": has_step(data, key, Validation),
@@ -90,6 +95,13 @@ def _with_findings(proteins: list[Entry], findings: list[Finding], *, has_groups
         for entry in of_its_group or entries:
             entry.setdefault(finding.kind, []).append(finding.figures)
     return proteins + added
+
+
+def _add_symbols(proteins: list[Entry], names: Names) -> None:
+    """Give a `symbol` to each protein whose name does not show it."""
+    for entry in proteins:
+        if names.full(entry["name"]) != entry["name"]:
+            entry["symbol"] = names.symbols[entry["name"]]
 
 
 def _kinds_among(proteins: list[Entry]) -> list[dict[str, str]]:

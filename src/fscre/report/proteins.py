@@ -15,8 +15,9 @@ from fscre.core.frames import with_plain_text
 from fscre.findings.gene_tests.tester import Associations
 from fscre.model.final import FinalFit
 from fscre.model.validation import Validation
-from fscre.pl.vocabulary import gene_labels, parts_of, unspecific_names
-from fscre.report.genes import Allowance, Frequencies, Sets, Tests
+from fscre.pl.naming import Names
+from fscre.pl.vocabulary import parts_of, unspecific_names
+from fscre.report.genes import Allowance, Selection, Sets, Tests
 from fscre.report.packing import packed_points, rounded, significant
 from fscre.report.records import Accuracy, Replication
 from fscre.results.storage import group_keys, has_step, load_settings, load_step
@@ -96,6 +97,7 @@ class Entries:
 
         self.models: list[str] = ["fscre", *study["baselines"]] if study else []
         self.covariates: list[str] = list(study.get("covariates") or []) if study else []
+        self.gene_names = Names.of_genes(data, key)
         self.parts = parts_of(table)
         self.terms: dict[str, int] = {}
         self.proteins: list[Entry] = []
@@ -120,8 +122,7 @@ class Entries:
     def _add_gene_tests(self, key: str, entries: list[Entry]) -> None:
         """An unspecific antibody's genes are left out."""
         tested = load_step(self._data, key, Associations)
-        labels = gene_labels(self._data, key).to_dict()
-        tests = Tests(tested, get._with_firmness(self._data, key), labels, self._allowance)
+        tests = Tests(tested, get._with_firmness(self._data, key), self.gene_names, self._allowance)
         for entry in entries:
             if "unspecific" not in entry:
                 entry.update(tests.of(entry["name"]))
@@ -137,7 +138,7 @@ class Entries:
             }
         for row in get.replication(self._data, key=key).to_dict("records"):
             lead = Replication(
-                gene=row["gene"],
+                gene=self.gene_names.brief(row["gene"]),
                 before=rounded(row["training_effect"], 3),
                 effect=rounded(row["effect"], 3),
                 q=significant(row["qvalue"]),
@@ -151,7 +152,6 @@ class Entries:
 
     def _add_accuracy(self, key: str, entries: list[Entry], rows: list[dict[Any, Any]]) -> None:
         study = load_step(self._data, key, Stability)
-        labels = gene_labels(self._data, key).to_dict()
         has_covariates = load_settings(self._data, key, Stability).get("covariates")
         spreads = _spreads(study.metrics, [row["protein"] for row in rows], self.models)
 
@@ -162,7 +162,7 @@ class Entries:
             entry.update(_deciding_figures(row))
             entry["r2"] = rounded(row["r2"])
             entry["splits"] = int(row["n_splits"])
-            entry["own"] = [labels.get(gene, gene) for gene in row["own_transcript"].split(";") if gene]
+            entry["own"] = [self.gene_names.brief(gene) for gene in row["own_transcript"].split(";") if gene]
             entry["parts"] = [rounded(row[part], 3) for part in self.parts]
             entry["points"] = packed_points(study.observed[place], study.held_out[place], self._allowance.points)
             entry["accuracy"] = [
@@ -172,9 +172,8 @@ class Entries:
                 entry["partial"] = rounded(row["partial_pearson"])
 
     def _add_selection(self, key: str, entries: list[Entry], rows: list[dict[Any, Any]]) -> None:
-        """Only proteins that are predicted better than chance, and specifically, get their frequencies and sets."""
-        selection = load_step(self._data, key, Stability).selection
-        frequencies = Frequencies(selection, gene_labels(self._data, key).to_dict(), self._allowance)
+        """Only proteins that are predicted better than chance, and specifically, get their genes and sets."""
+        selection = Selection(load_step(self._data, key, Stability).selection, self.gene_names, self._allowance)
         sets = None
         if has_step(self._data, key, Enrichment):
             sets = Sets(load_step(self._data, key, Enrichment).table, self._allowance, self.terms)
@@ -182,7 +181,7 @@ class Entries:
         for entry, row in zip(entries, rows, strict=True):
             if not row["above_chance"] or "unspecific" in entry:
                 continue
-            entry.update(frequencies.of(row))
+            entry.update(selection.of(row))
             if sets is not None:
                 entry.update(sets.of(row["protein"]))
 

@@ -30,6 +30,16 @@ class GeneTest(NamedTuple):
     q: float | None
 
 
+class StableGene(NamedTuple):
+    """A gene that is often selected, and whose correlation with the protein passes its test."""
+
+    gene: str
+    correlation: float | None
+    effect: float | None
+    frequency: float | None
+    q: float | None
+
+
 class SelectedGene(NamedTuple):
     """How often a gene is selected, and its coefficient then."""
 
@@ -46,6 +56,7 @@ class GeneSet(NamedTuple):
     overlap: int
     size: int
     q: float | None
+    way: str | None  # whether its genes rise or fall with the protein; earlier releases did not say
     genes: str
 
 
@@ -59,4 +70,5 @@ class Replication(NamedTuple):
     replicates: bool
 
 
-FIELDS = {record.__name__: record._fields for record in (Accuracy, GeneTest, SelectedGene, GeneSet, Replication)}
+_RECORDS = (Accuracy, GeneTest, StableGene, SelectedGene, GeneSet, Replication)
+FIELDS = {record.__name__: record._fields for record in _RECORDS}

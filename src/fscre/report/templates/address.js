@@ -34,7 +34,8 @@ function viewAt(address) {
   }
 
   const name = entries.get("protein");
-  const opened = findProtein(name, entries.get("in"));
+  const bySymbol = proteins.find((protein) => protein.symbol === name);
+  const opened = findProtein(name, entries.get("in")) ?? findProtein(bySymbol?.name, entries.get("in"));
   if (opened) misread.push(...otherGroupNotice(opened, entries.get("in")));
 
   const columnFor = (sort) => columns.find(({ id }) => id === sort.replace(/^-/, ""));
@@ -58,7 +59,7 @@ function viewAt(address) {
 /** A sentence, if a link asked for the protein in another group than that which is shown. */
 function otherGroupNotice(shown, group) {
   if (!group || group === shown.group) return [];
-  return [`This report has no study of ${shown.name} in a group “${group}”, so it shows ${fullName(shown)}.`];
+  return [`This report has no study of ${labelOf(shown)} in a group “${group}”, so it shows ${fullName(shown)}.`];
 }
 
 /** Puts the view into the address. With `isStep`, the browser's Back button returns to the view before. */

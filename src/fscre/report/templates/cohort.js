@@ -91,7 +91,8 @@ function proteinScatter(dots, labels, controlLine) {
 
 /** A protein's dot shows its held-out accuracy, or else how well another cohort's model does. */
 function dotOf(protein) {
-  const { name, kind, validated } = protein;
+  const { kind, validated } = protein;
+  const name = briefName(protein);
   if (!assessed) return { protein, name, kind: null, r: validated?.r, baseline: validated?.own };
   return { protein, name, kind, r: correlation(protein), baseline: correlation(protein, ownModel) };
 }

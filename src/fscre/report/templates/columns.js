@@ -1,7 +1,8 @@
 // The columns of the table of proteins. Each sorts by what it shows.
 //
 // A column's `id` heads it in the download, as in summary.tsv, and its `value` fills it there. `show` fills the page's
-// table. `order` sorts, where the value would not. A `spare` column is left out where the table would be too wide.
+// table. `order` sorts, where the value would not. A `spare` column is left out where the table would be too wide,
+// as it is on paper.
 
 function numberColumn(id, label, value, { format = fixed, ...rest } = {}) {
   return { id, label, value, show: (protein) => format(value(protein)), numeric: true, descending: true, ...rest };
@@ -12,7 +13,7 @@ function probabilityColumn(id, label, value, level = fdr) {
   return numberColumn(id, label, value, { format: (number) => probability(number, level), descending: false });
 }
 
-const nameColumn = { id: "protein", label: "Protein", value: (protein) => protein.name };
+const nameColumn = { id: "protein", label: "Protein", value: (protein) => protein.name, order: labelOf };
 
 const groupColumn = {
   id: "group",
@@ -29,6 +30,21 @@ const verdictColumn = {
   // Within a verdict, the best predicted come first. A third of a correlation cannot reach the next verdict.
   order: (protein) => kindOrder.indexOf(protein.kind) - (correlation(protein) ?? -1) / 3,
   show: verdictWords,
+};
+
+const stableColumn = {
+  id: "n_stable",
+  label: "Stable genes",
+  value: (protein) => (protein.accuracy ? stableOf(protein).length : null),
+  show: stableGenes,
+  descending: true,
+};
+
+const setColumn = {
+  id: "gene_set",
+  label: "Best gene set",
+  value: (protein) => terms[setsOf(protein)[0]?.term],
+  show: bestSet,
 };
 
 const leadsColumn = {
@@ -56,6 +72,8 @@ function* shownColumns() {
   else if (validation) yield validationColumn;
   if (assessed || !validation) yield verdictColumn;
 
+  if (flagsStable) yield stableColumn;
+  if (terms) yield setColumn;
   if (tested) {
     yield leadsColumn;
     yield proteomeWide ? proteomeQColumn : leadQColumn;
@@ -64,16 +82,16 @@ function* shownColumns() {
     yield numberColumn("own_transcript_pearson", "Own transcript r", (protein) => correlation(protein, ownModel), { spare });
   }
   if (covariates.length) {
-    yield numberColumn("partial_pearson", "Beyond covariates r", (protein) => protein.partial, { spare });
+    yield numberColumn("partial_pearson", "Beyond covariates r", (protein) => protein.partial);
   }
   if (proteins.some((protein) => protein.specific != null)) {
-    yield numberColumn("specific_pearson", "Beyond background r", (protein) => protein.specific, { spare });
+    yield numberColumn("specific_pearson", "Beyond background r", (protein) => protein.specific);
   }
   if (assessed) {
     yield numberColumn("r2", "R²", (protein) => protein.r2, { spare });
     yield probabilityColumn("pvalue", "Protein's p", (protein) => protein.p, chance);
   }
-  if (validation && assessed) yield { ...validationColumn, spare };
+  if (validation && assessed) yield validationColumn;
   if (validation && !assessed) {
     yield numberColumn("own_transcript_pearson", "Own transcript r", (protein) => protein.validated?.own);
   }
@@ -83,7 +101,11 @@ function* shownColumns() {
 const columns = [...shownColumns()];
 const firstSorted = columns.includes(verdictColumn) ? verdictColumn : validationColumn;
 const startsDescending = (column) => Boolean(column.descending);
-const classOf = (column) => (column.numeric ? "number" : null);
+
+function classOf({ numeric, spare }) {
+  if (!numeric) return null;
+  return spare ? "number spare" : "number";
+}
 
 /** Missing values go last in either direction. */
 function sortedBy(column, descending, rows) {
@@ -107,13 +129,15 @@ function entriesOf(protein) {
     .map((column) => make("td", { class: classOf(column), "data-label": column.label }, column.show(protein)));
 }
 
-/** Leaves out spare columns, the last first, until the table is no wider than `width`. The card has their figures. */
-function fitColumns(shown, width) {
+/** Leaves out spare columns, the last first, until the table fits its box. The card has their figures. */
+function fitColumns(shown) {
   const show = (place, isShown) => {
     for (const line of shown.rows) line.cells[place].hidden = !isShown;
   };
+  const isTooWide = () => shown.offsetWidth > shown.parentNode.clientWidth + 1;
+
   columns.forEach((_, place) => show(place, true));
-  for (let place = columns.length - 1; place > 0 && shown.offsetWidth > width + 1; place -= 1) {
+  for (let place = columns.length - 1; place > 0 && isTooWide(); place -= 1) {
     if (columns[place].spare) show(place, false);
   }
 }

@@ -1,10 +1,17 @@
-// The table of proteins as a TSV file. It has room for all that the cards say, and so more columns than the page.
+// The proteins, and their stable genes, as TSV files. These have room for all that the cards say.
 
 function* savedColumns() {
   const column = (id, value) => ({ id, value });
   const ofSignals = (valueOf) => (protein) => signalsOf(protein).map(valueOf);
 
-  yield* columns;
+  yield nameColumn;
+  if (proteins.some((protein) => protein.symbol != null)) yield column("protein_symbol", briefName);
+  yield* columns.slice(1);
+  if (flagsStable) {
+    yield column("rising_stable_genes", (protein) => genesIn(risingOf(protein)));
+    yield column("falling_stable_genes", (protein) => genesIn(fallingOf(protein)));
+  }
+  if (terms) yield column("gene_set_direction", (protein) => setsOf(protein)[0]?.way);
   if (assessed) yield column("qvalue", (protein) => protein.q);
   if (proteomeWide) yield leadQColumn;
   if (tested) {
@@ -48,4 +55,23 @@ function downloadProteins(shown) {
   const saved = [...savedColumns()];
   const rows = shown.map((protein) => saved.map((column) => column.value(protein)));
   saveAs("proteins.tsv", [saved.map((column) => column.id), ...rows]);
+}
+
+/** A row for each stable gene, with the columns of selection.tsv. */
+function downloadStableGenes(shown) {
+  const records = shown.flatMap((protein) =>
+    [...risingOf(protein), ...fallingOf(protein)].map(({ gene, correlation, effect, frequency, q }) => ({
+      protein: protein.name,
+      protein_symbol: briefName(protein),
+      ...(groups.length ? { group: protein.group } : {}),
+      gene: geneIds.get(gene) ?? gene,
+      gene_symbol: gene,
+      correlation,
+      correlation_qvalue: q,
+      effect,
+      frequency,
+    })),
+  );
+  const headings = Object.keys(records[0] ?? { protein: null, gene: null });
+  saveAs("stable_genes.tsv", [headings, ...records.map(Object.values)]);
 }

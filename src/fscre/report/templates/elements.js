@@ -75,6 +75,12 @@ function proteinLink(protein, text) {
   return button(text, () => openProtein(protein), { class: "link", title: fullName(protein) });
 }
 
+/** A gene's id, for a table that has room for it under the symbol. */
+function idNote(gene) {
+  const id = geneIds.get(gene);
+  return id == null || gene.includes(id) ? null : note(id);
+}
+
 /** A list of names, of which all but the first `most` are behind a button. */
 function expandable(names, most = 12) {
   if (names.length <= most) return names.join(", ");
@@ -93,6 +99,14 @@ const numberHeading = (text) => make("th", { scope: "col", class: "number" }, ti
 
 function table(headings, rows) {
   return make("table", {}, make("thead", {}, row(headings)), make("tbody", {}, rows));
+}
+
+/** Lets a wide table's rows become blocks on a phone, where each entry shows its column's heading. */
+function stacking(wide) {
+  const headings = [...wide.tHead.rows[0].cells].map((heading) => heading.textContent);
+  for (const cell of wide.querySelectorAll("td")) cell.dataset.label = headings[cell.cellIndex];
+  wide.classList.add("stacking");
+  return wide;
 }
 
 /** A table whose rows after the first `most` are behind a button. */

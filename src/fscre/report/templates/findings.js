@@ -21,12 +21,18 @@ function elsewhere(finding, protein) {
  */
 const FINDINGS = [
   {
+    id: "stable-genes",
+    label: "Stable genes",
+    has: (protein) => stableOf(protein).length,
+  },
+  {
     id: "gene-sets",
     label: "A gene set",
     has: (protein) => protein.sets?.length,
     phrases: (protein) => protein.sets.map((set) => ({ name: terms[set.term], role: "gene set" })),
     saved: {
       gene_sets: (protein) => protein.sets?.map((set) => terms[set.term]),
+      gene_set_directions: (protein) => protein.sets?.map((set) => set.way),
       gene_set_qvalues: (protein) => protein.sets?.map((set) => set.q),
     },
   },
@@ -142,5 +148,5 @@ function contrastsFigure(protein) {
     return row(heading, contrasted.map((term) => contrastCell(ofGroup.find((contrast) => contrast.term === term))));
   });
   const headings = contrasted.map((term) => numberHeading(`${capital(term)} ± standard error`));
-  return [table([wordHeading("Group"), ...headings], rows)];
+  return [stacking(table([wordHeading("Group"), ...headings], rows))];
 }

@@ -1,9 +1,54 @@
-// The parts of a protein's card that name genes: the tests, the frequencies and the gene sets.
+// The parts of a protein's card that name genes: the stable ones, the tests, the frequencies and the gene sets.
 
 const MOST_LEADS_IN_TABLE = 3;
-const MOST_SETS = 8;
+const MOST_STABLE_IN_TABLE = { rising: 3, falling: 2 };
+const MOST_SETS = 4;
 // The bars of coefficients reach at least this far, so that small ones look small.
 const SIZEABLE_EFFECT = 0.3;
+
+/** The first stable genes that rise, and below them the first that fall, as a table shows them. */
+function stableGenes(protein) {
+  if (!stableOf(protein).length) return unproven(protein.accuracy ? "none" : MISSING);
+  const line = (sign, genes, most) => {
+    if (!genes.length) return null;
+    const names = genesIn(genes.slice(0, most)).map((gene) => unbroken(sign + shortened(gene, 16)));
+    const nMore = genes.length - names.length;
+    return make("span", { class: "line" }, separated(names), nMore ? unproven(` and${NO_BREAK}${whole(nMore)}${NO_BREAK}more`) : null);
+  };
+  return [line("+", risingOf(protein), MOST_STABLE_IN_TABLE.rising), line("−", fallingOf(protein), MOST_STABLE_IN_TABLE.falling)];
+}
+
+/** The best gene set and which way it goes, as a table shows it. */
+function bestSet(protein) {
+  const [best] = setsOf(protein);
+  if (!best) return unproven(protein.accuracy ? "none" : MISSING);
+  const term = terms[best.term];
+  return [make("span", { class: "term", title: term }, shortened(term, 44)), best.way ? unproven(` (${best.way})`) : null];
+}
+
+function stableFigure(protein) {
+  if (protein.unspecific) return [paragraph("It has none: its genes and gene sets would be those of the background.")];
+  if (!protein.above) return [paragraph("It has none, since it is not predicted better than chance.")];
+  if (!stableOf(protein).length) return [paragraph("No gene is both selected often enough and clearly correlated with it.")];
+
+  const list = (way, genes) => {
+    if (!genes.length) return null;
+    const names = genesIn(genes).map((gene) => (protein.own.includes(gene) ? `${gene} (own)` : gene));
+    const verb = genes.length === 1 ? `${way}s` : way;
+    return make("p", { class: `${way}-with` }, strong(`${whole(genes.length)} ${verb} with it: `), names.join(", "));
+  };
+  const figures = make("details", {}, make("summary", {}, "Their correlations, effects and q-values"), stableTable(protein));
+  return [list("rise", risingOf(protein)), list("fall", fallingOf(protein)), figures];
+}
+
+function stableTable(protein) {
+  const rows = [...risingOf(protein), ...fallingOf(protein)].map(({ gene, correlation, effect, frequency, q }) => {
+    const figures = [fixed(correlation), fixed(effect), fixed(frequency), probability(q)];
+    return row(rowHeading(gene, idNote(gene)), figures.map(numberCell));
+  });
+  const numbers = ["Correlation", "Effect", "Frequency", "Gene's q"].map(numberHeading);
+  return table([wordHeading("Gene"), ...numbers], rows);
+}
 
 /** The first leads with their signs, as a table shows them. */
 function leadGenes(protein) {
@@ -21,7 +66,7 @@ function leadGenes(protein) {
 }
 
 function signalsFigure(protein) {
-  if (protein.unspecific) return [paragraph("Its genes and gene sets would be those of the background, so none is shown.")];
+  if (protein.unspecific) return [paragraph("Its genes would be those of the background, so none is shown.")];
   if (protein.untested != null) return [paragraph(`Genes could not be tested: ${protein.untested}.`)];
   if (!protein.tests) return [paragraph("Genes were not tested, so none can be named.")];
 
@@ -52,6 +97,7 @@ function* onSignals(protein) {
 function signalHeading({ lead, firm, nLed, standIns }) {
   return rowHeading(
     firm ? strong(lead.gene) : `${lead.gene} (tentative)`,
+    idNote(lead.gene),
     nLed ? note(`${capital(sharedWords(nLed))}.`) : null,
     standIns.length ? note("Stand-ins: ", expandable(standIns)) : null,
   );
@@ -60,7 +106,7 @@ function signalHeading({ lead, firm, nLed, standIns }) {
 function testsTable(protein) {
   const { own, layers = [], signals } = protein.tests;
   const lines = [
-    ...own.map((test) => ({ test, heading: rowHeading(`${test.gene} (own)`), colour: COLOURS.orange })),
+    ...own.map((test) => ({ test, heading: rowHeading(`${test.gene} (own)`, idNote(test.gene)), colour: COLOURS.orange })),
     ...layers.map(({ test, layer }) => ({
       test,
       heading: rowHeading(`${test.gene} (own, in ${layer})`),
@@ -91,13 +137,13 @@ function testsTable(protein) {
 function leadFigure(protein) {
   const [lead] = leadsOf(protein);
   const xLabel = `${shortened(lead.gene)} RNA, adjusted`;
-  const yLabel = `${shortened(protein.name)} protein, adjusted`;
+  const yLabel = `${shortened(briefName(protein))} protein, adjusted`;
   return [packedScatter(protein.tests.points, xLabel, yLabel, lead.effect)];
 }
 
 /** What each gene is to a protein, where it is more than selected. */
 function rolesOf(protein) {
-  const roles = new Map();
+  const roles = new Map(stableOf(protein).map(({ gene }) => [gene, "stable"]));
   for (const { lead, standIns } of signalsOf(protein)) {
     roles.set(lead.gene, "lead");
     for (const gene of standIns) roles.set(gene, "stand-in");
@@ -147,9 +193,9 @@ function setsFigure({ sets, nearestSet }) {
   }
 
   const headings = [wordHeading("Set, and its selected genes"), numberHeading("Selected"), numberHeading("Set's q")];
-  const rows = sets.map(({ term, overlap, size, q, genes }) =>
+  const rows = sets.map(({ term, overlap, size, q, way, genes }) =>
     row(
-      rowHeading(terms[term], note(genes)),
+      rowHeading(terms[term], way ? strong(` (${way})`) : null, note(genes)),
       numberCell(`${whole(overlap)} of ${whole(size)}`),
       numberCell(probability(q)),
     ),

@@ -1,9 +1,11 @@
-// Heat maps with a row for each protein. They show the first proteins of the table, and so follow its search and order.
+// Heat maps of proteins. They show the first proteins of the table, and so follow its search and its order.
 
 const MAP_ROWS = 12;
-// In pixels: what a map needs for the proteins' names, and for a column with its figure.
+const MOST_IN_STUDY_MAP = { proteins: 30, genes: 60, sets: 20 };
+// In pixels: what a map needs for the rows' names, for a column with a figure, and for one with a sign.
 const MAP_NAMES_WIDTH = 96;
 const FIGURE_WIDTH = 36;
+const SIGN_WIDTH = 17;
 
 /** The first `most` distinct values. */
 function firstDistinct(values, most) {
@@ -15,12 +17,10 @@ function firstDistinct(values, most) {
   return [...distinct];
 }
 
-/** A map's table. Its columns' names stand upright, so that any number of them fits any width. */
-function heatMap(columnNames, rows, { upright = true } = {}) {
-  const headings = columnNames.map((name) =>
-    make("th", { scope: "col", title: name }, make("span", { class: upright ? "upright" : null }, shortened(name, 40))),
-  );
-  const map = table([wordHeading("Protein"), ...headings], rows);
+/** A map's table. Its columns' names stand upright, so that many of them fit. */
+function heatMap(corner, columnNames, rows, { upright = true } = {}) {
+  const headings = columnNames.map((name) => make("th", { scope: "col" }, make("span", { class: upright ? "upright" : null }, name)));
+  const map = table([wordHeading(corner), ...headings], rows);
   map.classList.add("map");
   return withArrowKeys(map);
 }
@@ -39,11 +39,111 @@ function drawGroupMap(shown) {
   const names = firstDistinct(shown.map((protein) => protein.name), MAP_ROWS);
   const rows = names.map((name) => {
     const entries = groups.map((group) => groupEntry(inGroup(name, group)));
-    return row(rowHeading(shortened(name)), entries);
+    return row(rowHeading(shortened(labelOf(findProtein(name)), 30)), entries);
   });
-  const map = heatMap(groups, rows, { upright: groups.length > 3 });
+  const map = heatMap("Protein", groups.map((group) => shortened(group, 30)), rows, { upright: groups.length > 3 });
   // Where the figures would not fit their columns, the shades stand alone.
   const neededWidth = MAP_NAMES_WIDTH + FIGURE_WIDTH * groups.length;
   const rule = `@container (max-width: ${neededWidth}px) { #map .figure-in-map { font-size: 0; } }`;
   byId("panel").replaceChildren(make("div", { id: "map" }, make("style", {}, rule), map));
+}
+
+/** Each list's first item, then each one's second, and so on, until there are `most`. They are returned by list. */
+function takenInTurns(lists, most) {
+  const listOf = new Map();
+  const longest = greatest(lists.map((list) => list.length), 0);
+  for (let rank = 0; rank < longest; rank += 1) {
+    lists.forEach((list, place) => {
+      if (rank < list.length && listOf.size < most && !listOf.has(list[rank])) listOf.set(list[rank], place);
+    });
+  }
+  return [...listOf.keys()].sort((first, second) => listOf.get(first) - listOf.get(second));
+}
+
+// The sign keeps the way legible in black and white.
+const WAY_LOOKS = {
+  rises: { sign: "+", rgb: "213 94 0" },
+  falls: { sign: "−", rgb: "0 114 178" },
+  mixed: { sign: "±", rgb: "141 150 158" },
+};
+
+function signedSquare(way, strength, title) {
+  const { sign, rgb } = WAY_LOOKS[way] ?? { ...WAY_LOOKS.mixed, sign: "•" };
+  return make("td", { title, style: `background: rgb(${rgb} / ${0.15 + 0.65 * strength})` }, sign);
+}
+
+function mapLink(protein) {
+  const name = protein.group == null ? briefName(protein) : `${briefName(protein)} in ${protein.group}`;
+  return proteinLink(protein, shortened(name, 26));
+}
+
+function searchLink(name, most) {
+  return button(shortened(name, most), () => showInTable({ search: name }), { class: "link", title: name });
+}
+
+/** A map is no wider than its columns need, so that a small study keeps square squares. */
+function sized(map, namesWidth, nColumns) {
+  map.style.maxWidth = `${namesWidth + 1.5 * SIGN_WIDTH * nColumns}px`;
+  map.rows[0].cells[0].style.width = `${namesWidth}px`;
+  return map;
+}
+
+function stableGeneMap(candidates, width) {
+  const shown = candidates.slice(0, MOST_IN_STUDY_MAP.proteins);
+  const namesWidth = Math.min(Math.max(0.2 * width, MAP_NAMES_WIDTH), 160);
+  const nFitting = Math.floor((width - namesWidth) / SIGN_WIDTH);
+  const lists = shown.map((protein) => genesIn(protein.stable));
+  const genes = takenInTurns(lists, Math.min(nFitting, MOST_IN_STUDY_MAP.genes));
+
+  const rows = shown.map((protein) => {
+    const correlations = new Map(protein.stable.map(({ gene, correlation }) => [gene, correlation]));
+    const squares = genes.map((gene) => {
+      const r = correlations.get(gene);
+      if (r == null) return wordCell();
+      return signedSquare(r > 0 ? "rises" : "falls", Math.abs(r), `${fullName(protein)} and ${gene}: r = ${fixed(r)}`);
+    });
+    return row(rowHeading(mapLink(protein)), squares);
+  });
+  const map = heatMap("Protein", genes.map((gene) => searchLink(gene, 16)), rows);
+  const caption = mapCaption(shown, candidates, genes.length, counted(new Set(lists.flat()).size, "stable gene"));
+  return [sized(map, namesWidth, genes.length), caption];
+}
+
+/** The sets are the rows, since their names are long. */
+function geneSetMap(candidates, width) {
+  const namesWidth = Math.min(0.45 * width, 380);
+  const nFitting = Math.floor((width - namesWidth) / SIGN_WIDTH);
+  const shown = candidates.slice(0, Math.min(nFitting, MOST_IN_STUDY_MAP.proteins));
+  const lists = shown.map((protein) => protein.sets.map(({ term }) => term));
+  const shownTerms = takenInTurns(lists, MOST_IN_STUDY_MAP.sets);
+
+  const rows = shownTerms.map((term) => {
+    const squares = shown.map((protein) => {
+      const set = protein.sets.find((candidate) => candidate.term === term);
+      if (!set) return wordCell();
+      return signedSquare(set.way, 0.7, `${fullName(protein)} and ${terms[term]}: q = ${probability(set.q)}`);
+    });
+    return row(rowHeading(searchLink(terms[term], 60)), squares);
+  });
+  const map = heatMap("Gene set", shown.map(mapLink), rows);
+  const caption = mapCaption(shown, candidates, shownTerms.length, counted(new Set(lists.flat()).size, "gene set"));
+  return [sized(map, namesWidth, shown.length), caption];
+}
+
+function mapCaption(shown, candidates, nShown, all) {
+  const unit = groups.length ? "case" : "protein";
+  return aside(`Shown: ${whole(shown.length)} of ${counted(candidates.length, unit)} with any, and ${nShown} of their ${all}.`);
+}
+
+/** Proteins by their stable genes and by their gene sets, with as many columns as fit the `width`. */
+function drawStudyMaps(rows, width) {
+  const draw = (id, drawMap, has) => {
+    byId(id).hidden = !proteins.some(has);
+    const candidates = rows.filter(has);
+    const content = candidates.length ? drawMap(candidates, width) : [paragraph("No protein in the table has any.")];
+    byId(id).querySelector(".figure").replaceChildren(...content);
+  };
+  if (!byId("study")) return;
+  draw("gene-map", stableGeneMap, (protein) => stableOf(protein).length);
+  draw("set-map", geneSetMap, (protein) => setsOf(protein).length);
 }

@@ -1,5 +1,7 @@
 // On paper nothing can be paged or unfolded, and the controls no longer tell what was chosen.
 
+const PAPER_WIDTH = 688; // A4 within its margins, in pixels
+
 function choicesInWords() {
   const conditions = [];
   if (query()) conditions.push(`match the search “${view.search.trim()}”`);
@@ -15,9 +17,9 @@ function choicesInWords() {
 
 /** The whole table comes at the very end, so that hundreds of pages do not stand before the rest of the report. */
 function appendix() {
-  const headings = columns.map((column) => (column.numeric ? numberHeading(column.label) : wordHeading(column.label)));
+  const headings = columns.map((column) => make("th", { scope: "col", class: classOf(column) }, tied(column.label)));
   const rows = view.rows.map((protein) =>
-    row(rowHeading(protein.name, matchNote(protein, query())), entriesOf(protein)),
+    row(rowHeading(labelOf(protein), matchNote(protein, query())), entriesOf(protein)),
   );
   return [make("h2", {}, "The whole table"), paragraph(choicesInWords()), table(headings, rows)];
 }
@@ -28,8 +30,7 @@ addEventListener("beforeprint", () => {
   const isPaged = view.rows.length > PAGE_SIZE;
   byId("choices").textContent = choicesInWords() + (isPaged ? " The whole table is at the end." : "");
   byId("appendix").replaceChildren(...(isPaged ? appendix() : []));
-  // Paper has its own width and smaller type, in which all columns fit.
-  fitColumns(byId("protein-table"), Infinity);
+  drawStudyMaps(view.rows, PAPER_WIDTH);
 
   // A protein's own folds keep genes that are no finding out of plain view, which is as right on paper.
   const closed = [...document.querySelectorAll("details:not([open])")];
@@ -41,5 +42,5 @@ addEventListener("afterprint", () => {
   byId("appendix").replaceChildren();
   for (const fold of unfolded) fold.open = false;
   unfolded = [];
-  fitTable();
+  fitToWindow();
 });

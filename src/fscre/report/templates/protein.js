@@ -76,18 +76,21 @@ function groupsFigure(shown) {
       rowHeading(protein === shown ? strong(protein.group) : proteinLink(protein, protein.group)),
       numberCell(fixed(mainScore(protein))),
       wordCell(verdictWords(protein)),
+      flagsStable ? wordCell(stableGenes(protein)) : null,
       tested ? wordCell(leadGenes(protein)) : null,
     ),
   );
   // The symbol r stays small at the start of a heading.
   const score = payload.score.startsWith("r ") ? payload.score : capital(payload.score);
   const headings = [wordHeading("Group"), numberHeading(score), wordHeading("Explained by")];
+  if (flagsStable) headings.push(wordHeading("Stable genes"));
   if (tested) headings.push(wordHeading("Lead genes"));
-  return [table(headings, rows)];
+  return [stacking(table(headings, rows))];
 }
 
 // Each part of the card has its section in protein.html under this id, and is shown if the protein `has` it.
 const CARD_PARTS = [
+  { id: "stable", has: (protein) => flagsStable && protein.accuracy, figure: stableFigure },
   { id: "parts", has: (protein) => protein.parts?.some((added) => added != null), figure: partsFigure },
   { id: "accuracy", has: (protein) => protein.accuracy?.[0], figure: accuracyFigure },
   { id: "held-out", has: (protein) => protein.points, figure: heldOutFigure },
@@ -117,6 +120,8 @@ function drawProtein(protein) {
     byId(id).querySelector(".figure").replaceChildren(...content);
   }
   byId("signals").querySelector(".help").hidden = !protein.tests;
-  // Where the tests found nothing, a list of genes in plain view would be read as a finding.
-  byId("genes").open = !protein.tests || leadsOf(protein).length > 0;
+  byId("stable").querySelector(".help").hidden = !stableOf(protein).length;
+  byId("sets").querySelector(".help")?.toggleAttribute("hidden", !setsOf(protein).length);
+  // A list of genes in plain view would be read as a finding, so it is open only where nothing better is.
+  byId("genes").open = !flagsStable && (!protein.tests || leadsOf(protein).length > 0);
 }

@@ -7,14 +7,15 @@ const LEAST_LETTERS_OF_PHRASE = 3;
 function namedGenes(protein) {
   const { tests } = protein;
   const inRole = (role, names = []) => names.map((name) => ({ name, role }));
-  const genesOf = (records) => records?.map(({ gene }) => gene);
   return [
-    ...inRole("lead", genesOf(leadsOf(protein))),
-    ...inRole("own transcript", protein.own ?? genesOf(tests?.own)),
+    ...inRole("lead", genesIn(leadsOf(protein))),
+    ...inRole("stable, rises", genesIn(risingOf(protein))),
+    ...inRole("stable, falls", genesIn(fallingOf(protein))),
+    ...inRole("own transcript", protein.own ?? genesIn(tests?.own)),
     ...inRole("stand-in", signalsOf(protein).flatMap((signal) => signal.standIns)),
     ...inRole("passes the test", tests?.others),
-    ...inRole("lead in another cohort", genesOf(protein.validated?.leads)),
-    ...inRole("often selected", tests ? [] : genesOf(protein.genes)),
+    ...inRole("lead in another cohort", genesIn(protein.validated?.leads)),
+    ...inRole("often selected", tests || flagsStable ? [] : genesIn(protein.genes)),
   ];
 }
 
@@ -23,11 +24,11 @@ function namedPhrases(protein) {
   return FINDINGS.filter((finding) => finding.phrases && finding.has(protein)).flatMap(({ phrases }) => phrases(protein));
 }
 
-// A gene is found by any part of its name. A phrase is found from the start of any word in it or in its role.
-const geneText = ({ name }) => name.toLowerCase();
+// A gene is found by any part of its symbol or id. A phrase is found from the start of any word in it or in its role.
+const geneText = ({ name }) => `${name}\n${geneIds.get(name) ?? ""}`.toLowerCase();
 const phraseText = ({ name, role }) => ` ${name} ${role} `.toLowerCase();
 const phraseQuery = (query) => (query.length < LEAST_LETTERS_OF_PHRASE ? ` ${query} ` : ` ${query}`);
-const isInName = (protein, query) => protein.name.toLowerCase().includes(query);
+const isInName = (protein, query) => labelOf(protein).toLowerCase().includes(query);
 
 function matches(protein, query) {
   if (!query || isInName(protein, query)) return true;
@@ -44,7 +45,7 @@ function matchNote(protein, query) {
   if (isInName(protein, query)) return null;
   const genes = namedGenes(protein);
   const { name, role } =
-    genes.find((gene) => geneText(gene) === query) ??
+    genes.find((gene) => gene.name.toLowerCase() === query) ??
     genes.find((gene) => geneText(gene).includes(query)) ??
     namedPhrases(protein).find((phrase) => phraseText(phrase).includes(phraseQuery(query)));
   return note(`${name} (${role})`);

@@ -7,7 +7,8 @@ const NO_FILTERS = { kind: "", group: "", finding: "" };
 const view = {};
 
 const query = () => view.search.trim().toLowerCase();
-const namedBySearch = (rows) => rows.find((protein) => protein.name.toLowerCase() === query());
+const isNamed = ({ name, symbol }) => name.toLowerCase() === query() || symbol?.toLowerCase() === query();
+const namedBySearch = (rows) => rows.find(isNamed);
 const pageOf = (protein) => Math.max(Math.floor(view.rows.indexOf(protein) / PAGE_SIZE), 0);
 const emphasise = drawOverview((kind) => change({ kind: kind === view.kind ? "" : kind }));
 
@@ -31,6 +32,7 @@ function arrange() {
   for (const id of Object.keys(NO_FILTERS)) byId(id).value = view[id];
   emphasise(view.kind);
   if (groups.length) drawGroupMap(view.rows);
+  drawStudyMaps(view.rows, byId("proteins").clientWidth);
 }
 
 function advise(hidden) {
@@ -101,18 +103,19 @@ function followAddress() {
 }
 
 function proteinRow(protein) {
-  const name = make("button", { type: "button", title: protein.name }, protein.name);
+  const name = make("button", { type: "button", title: labelOf(protein) }, briefName(protein));
+  const id = protein.symbol == null ? null : note(protein.name);
   return make(
     "tr",
     { "aria-current": protein === view.chosen, onclick: () => openProtein(protein) },
-    rowHeading(name, matchNote(protein, query())),
+    rowHeading(name, id, matchNote(protein, query())),
     entriesOf(protein),
   );
 }
 
-function fitTable() {
-  const shown = byId("protein-table");
-  fitColumns(shown, shown.parentNode.clientWidth);
+function fitToWindow() {
+  fitColumns(byId("protein-table"));
+  drawStudyMaps(view.rows, byId("proteins").clientWidth);
 }
 
 function draw() {
@@ -126,7 +129,7 @@ function draw() {
 
   const direction = view.descending ? "descending" : "ascending";
   for (const column of columns) column.heading.ariaSort = column === view.column ? direction : null;
-  fitTable();
+  fitColumns(byId("protein-table"));
 
   // Not `disabled`, which would drop the keyboard's focus on reaching either end.
   const place = view.rows.indexOf(view.chosen);
@@ -183,6 +186,8 @@ function addButtons() {
     });
   }
   whenPressed("download", () => downloadProteins(view.rows));
+  whenPressed("download-genes", () => downloadStableGenes(view.rows));
+  byId("download-genes").hidden = !findingWithId("stable-genes");
   whenPressed("back", () => {
     choose(view.chosen);
     byId("protein-table").querySelector("[aria-current=true] button").focus();
@@ -195,7 +200,7 @@ function linkFolds() {
     const { group } = name.dataset;
     const protein = findProtein(name.dataset.protein, group);
     if (!protein) continue;
-    name.replaceWith(button(protein.name, () => openProtein(protein, group), { class: "link" }));
+    name.replaceWith(button(labelOf(protein), () => openProtein(protein, group), { class: "link" }));
   }
   for (const place of document.querySelectorAll("[data-finding]")) {
     const { finding } = place.dataset;
@@ -213,5 +218,5 @@ if (samples) {
   drawFlags();
 }
 addEventListener("popstate", followAddress);
-addEventListener("resize", fitTable);
+addEventListener("resize", fitToWindow);
 followAddress();

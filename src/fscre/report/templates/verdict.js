@@ -21,9 +21,10 @@ function verdictWords(protein) {
 
 /** A verdict names the best of what RNA adds. Where that is little beside the covariates, this says so first. */
 function verdictSentence(protein) {
-  if (!covariatesTellMore(protein)) return verdictOn(protein, protein.name);
+  const name = briefName(protein);
+  if (!covariatesTellMore(protein)) return verdictOn(protein, name);
   const rival = hasFurtherParts ? "the other data add" : "RNA adds";
-  const caveat = `The covariates (${listed(covariates)}) tell more of ${protein.name} than ${rival}.`;
+  const caveat = `The covariates (${listed(covariates)}) tell more of ${name} than ${rival}.`;
   return `${caveat} ${capital(verdictOn(protein, "the rest"))}`;
 }
 
