@@ -139,6 +139,31 @@ def cells():
     return data
 
 
+@pytest.fixture(scope="session")
+def by_ids():
+    """A study whose genes and proteins are named by ids, with their symbols in a column.
+
+    Twenty genes rise with the protein Lep, and ten fall. Acly has two isoforms, which follow their transcript.
+    """
+    rng = np.random.default_rng(0)
+    X, fat = rng.normal(size=(80, 200)), rng.normal(size=(80, 1))
+    X[:, 10:30] += fat
+    X[:, 30:40] -= fat
+    Y = np.column_stack([fat, X[:, 1], X[:, 1], np.zeros(80)]) + 0.2 * rng.normal(size=(80, 4))
+
+    obs = pd.DataFrame(index=[f"r{row}" for row in range(80)])
+    symbols = ["Lep", "Acly", *(f"Gene{number}" for number in range(2, 200))]
+    genes = pd.DataFrame({"symbol": symbols}, [f"ENSRNOG{number:011}" for number in range(200)])
+    proteins = pd.DataFrame({"symbol": ["Lep", "Acly", "Acly", "Ttn"]}, [f"NP_00000{number}.1" for number in range(4)])
+    with warnings.catch_warnings(action="ignore"):
+        data = MuData({"rna": AnnData(X, obs=obs, var=genes), "prot": AnnData(Y, obs=obs.copy(), var=proteins)})
+        fscre.tl.stability(data, n_splits=4, progress=False)
+        fscre.tl.associate(data, progress=False)
+        sets = {"RISING_SET": symbols[10:30], "FALLING_SET": symbols[30:40], "OTHERS": symbols[100:140]}
+        fscre.tl.enrich(data, gene_sets=sets, method="ora", progress=False)
+    return data
+
+
 @pytest.fixture
 def with_layer(partners):
     """The stored results of `partners`, as if G6 also had a part and a test of its copy number."""

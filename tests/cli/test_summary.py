@@ -3,12 +3,42 @@
 import re
 from pathlib import Path
 
+import mudata
+import pytest
+
 from fscre import get
 from fscre.cli.summary import summary_lines
+from fscre.pl.vocabulary import NO_STABLE_FLAG, STABLE_AND_LEAD
+
+
+def rows(lines, *first):
+    """The rows that start with these entries: that among the stable genes, if any, and then that of the accuracy."""
+    entries = (re.split(r"  +", line) for line in lines)
+    return [found for found in entries if tuple(found[: len(first)]) == first]
 
 
 def row(lines, *first):
-    return next(it for it in (re.split(r"  +", line) for line in lines) if tuple(it[: len(first)]) == first)
+    return rows(lines, *first)[-1]
+
+
+def test_stable_genes_and_the_best_set_come_first_under_their_symbols(by_ids):
+    lines = summary_lines(by_ids, Path("out"))
+    _, n_stable, rising, falling, gene_set = rows(lines, "Lep (NP_000000.1)")[0]
+    stable = get.selection(by_ids, "Lep").query("stable")
+    assert n_stable == str(len(stable))
+    assert rising.split()[:2] == list(stable.query("correlation > 0")["gene_symbol"][:2])
+    assert falling.split()[0] == stable.query("correlation < 0")["gene_symbol"].iloc[0]
+    assert rising.endswith(" ...")
+    assert gene_set == "RISING SET (rises)"
+    assert len(rows(lines, "Ttn (NP_000003.1)")) == 1
+    assert " ".join(lines).count(STABLE_AND_LEAD) == 1
+    assert max(map(len, lines)) <= 120
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_earlier_results_say_that_they_lack_stable_genes():
+    data = mudata.read_h5mu(Path(__file__).parents[1] / "formats" / "v3" / "results.h5mu")
+    assert NO_STABLE_FLAG in summary_lines(data, Path("out"))
 
 
 def test_leads_are_firm_across_the_proteome_and_shared_ones_say_so(partners):

@@ -24,25 +24,30 @@ def test_selection_draws_frequencies_signs_qvalues_and_the_null(results):
     table = get.selection(results, "G0").set_index("gene")
     shown = table.loc[genes(rows(ax))]
     bars = sorted(ax.patches, key=lambda bar: bar.get_y())
-    assert rows(ax)[:2] == ["G0 (own)", "G1"]
-    assert [bar.get_width() for bar in bars] == list(shown["frequency"]) == list(table["frequency"][:6])
+    assert rows(ax)[0] == "G0 (own)"
+    assert [bar.get_width() for bar in bars] == list(shown["frequency"])
+    assert set(shown.index) == set(table.index[:6])
     legend = ax.get_legend()
     meaning = {
         to_hex(handle.get_facecolor()): text.get_text()
         for handle, text in zip(legend.legend_handles, legend.texts, strict=True)
         if hasattr(handle, "get_facecolor")
     }
-    assert [meaning[to_hex(bar.get_facecolor())] for bar in bars[:2]] == ["Positive", "Negative"]
+    ways = np.where(shown["correlation"] > 0, "Stable, rises", "Stable, falls")
+    expected = list(np.where(shown["stable"], ways, "Not stable"))
+    assert [meaning[to_hex(bar.get_facecolor())] for bar in bars] == expected
+    assert expected == sorted(expected, key=["Stable, rises", "Stable, falls", "Not stable"].index)
+    assert len(set(expected)) == 3
     assert [float(text.get_text()) for text in ax.texts[-6:]] == pytest.approx(list(shown["qvalue"]), rel=0.05)
     assert [bar.get_width() for bar in ax.child_axes[0].patches] == list(shown["effect"])
     assert ax.lines[0].get_xdata()[0] == get.summary(results, "G0")["null_frequency"].item()
 
 
 @pytest.mark.filterwarnings("ignore:.*Only a gene test can give")
-def test_selection_admits_ties_beyond_the_cut_and_has_no_null_without_permutations(study):
+def test_selection_admits_stable_genes_beyond_the_cut_and_has_no_null_without_permutations(study):
     data = study("G0")
     ax = pl.selection(data, "G0", n_genes=1, show=False)
-    assert f": {(get.selection(data)['frequency'] == 1).sum() - 1} gene" in ax.get_legend().get_title().get_text()
+    assert f": {get.selection(data)['stable'].sum() - 1} more stable gene" in ax.get_legend().get_title().get_text()
     assert not ax.lines
 
 
@@ -116,7 +121,10 @@ def test_gene_pairs_has_both_below_and_together_above(results):
 def test_enrichment_dots_carry_fold_overlap_and_qvalue(results):
     ax, table = pl.enrichment(results, "G0", show=False), get.enrichment(results, "G0")
     dots = ax.collections[0]
-    assert rows(ax) == list(table["term"].replace("HALLMARK_FIRST_TWO", "FIRST TWO"))
+    assert [name.rpartition(" (")[0] for name in rows(ax)] == list(
+        table["term"].replace("HALLMARK_FIRST_TWO", "FIRST TWO")
+    )
+    assert "FIRST TWO (mixed)" in rows(ax)
     np.testing.assert_allclose(dots.get_offsets()[:, 0], table["fold_enrichment"])
     np.testing.assert_allclose(dots.get_array(), -np.log10(table["qvalue"]))
     np.testing.assert_allclose(dots.get_sizes() / dots.get_sizes()[0], table["overlap"] / table["overlap"][0])
@@ -162,7 +170,7 @@ def test_explained_stacks_the_parts(results):
 
 def test_associations_draws_only_genes_that_pass(results):
     ax, table = pl.associations(results, "G0", show=False), get.associations(results, "G0").set_index("gene")
-    assert rows(ax)[:2] == ["G0 (own)", "G1"]
+    assert rows(ax)[0] == "G0 (own)"
     assert (table.loc[genes(rows(ax)), "qvalue"] <= 0.1).all()
     effect, se = table.loc["G1", ["effect", "se"]]
     np.testing.assert_allclose(ax.collections[1].get_segments()[0][:, 0], [effect - 1.96 * se, effect + 1.96 * se])

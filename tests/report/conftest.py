@@ -93,14 +93,39 @@ def proteins_in():
     return read
 
 
-@pytest.fixture(scope="module")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if chromium is None:
+def launch_chromium(driver):
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if program is None:
         pytest.skip("chromium is not on PATH")
+    return driver.chromium.launch(executable_path=program, args=QUIET)
+
+
+def launch_firefox(driver):
+    """The system's own Firefox, which Playwright drives by WebDriver BiDi."""
+    from playwright.sync_api import Error
+
+    program = shutil.which("firefox-esr") or shutil.which("firefox")
+    if program is None:
+        pytest.skip("firefox is not on PATH")
+    try:
+        browser = driver.firefox.launch(channel="moz-firefox", executable_path=program)
+        browser.new_page().close()
+    except Error as error:
+        pytest.skip(f"this Playwright cannot drive this Firefox (see CONTRIBUTING.md): {error.message.splitlines()[0]}")
+    return browser
+
+
+@pytest.fixture(scope="module", params=[launch_chromium, launch_firefox], ids=["chromium", "firefox"])
+def browser(request):
+    playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
     with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=chromium, args=QUIET)
+        yield request.param(driver)
+
+
+@pytest.fixture
+def only_chromium(browser):
+    if browser.browser_type.name != "chromium":
+        pytest.skip("Playwright lays a page out for paper only in Chromium")
 
 
 @pytest.fixture

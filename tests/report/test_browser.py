@@ -1,4 +1,4 @@
-"""The page as a reader meets it, in headless Chromium."""
+"""The page as a reader meets it, in a headless browser."""
 
 import re
 
@@ -86,7 +86,7 @@ def test_a_protein_shows_its_sentence_parts_signals_genes_and_sets(page, results
     assert page.locator("#held-out circle").count() == len(get.held_out(results, "G0"))
     assert page.locator("#lead circle").count() == 90
     assert [row[0] for row in genes[:2]] == ["G0 (own)", "G1 (lead)"]
-    selection = get.selection(results, "G0").head(15)
+    selection = get.selection(results, "G0").set_index("gene").loc[[row[0].split(" (")[0] for row in genes]]
     assert [float(row[1]) for row in genes] == pytest.approx(list(selection["frequency"]), abs=0.006)
     assert [float(row[5]) for row in genes] == pytest.approx(list(selection["qvalue"]), rel=0.06)
     passing = get.enrichment(results, "G0").query("qvalue <= 0.05")
@@ -136,7 +136,7 @@ def test_names_in_html_are_shown_as_text(page):
 
 def test_the_keyboard_reaches_a_protein_and_comes_back(page):
     names = listed(page)
-    page.focus("#protein-table thead th:last-child button")
+    page.locator("#protein-table thead button:visible").last.focus()
     for key in ("Tab", "Tab", "Enter"):
         page.keyboard.press(key)
     assert page.text_content("h3:focus") == names[1]

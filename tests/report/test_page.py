@@ -92,7 +92,7 @@ def test_only_genes_and_sets_that_pass_are_embedded(results, proteins_in):
     proteins, lead = proteins_in(render_report(results)), get.associations(results, "G0").query("lead").iloc[0]
     gene, sign, *figures = proteins["G0"]["tests"]["signals"][0]["lead"]
     effect, reach = lead["effect"], 1.96 * lead["se"]
-    assert (gene, sign) == ("G1", "+")
+    assert (gene, sign) == ("G1", "−")
     assert figures == pytest.approx([effect, effect - reach, effect + reach, lead["qvalue"]], abs=1e-3)
     assert len(get.associations(results, "noise")) >= 10
     assert proteins["noise"]["tests"] == {"nTested": 60, "own": [], "signals": []}

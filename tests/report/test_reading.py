@@ -72,7 +72,7 @@ def state(page):
 def test_the_address_keeps_the_view_through_reloading_sending_and_links_to_sections(page, visit, text):
     page.fill("#search", "c")
     page.select_option("#kind", "own transcript")
-    sort_by(page, "R²")
+    sort_by(page, "Accuracy")
     page.locator("#protein-table tbody tr").nth(1).click()
     expected = state(page)
     assert expected[0] == expected[-1][1]
@@ -125,6 +125,7 @@ def test_the_page_works_in_a_frame_that_has_no_address(page, text):
 
 
 @pytest.mark.skipif(shutil.which("pdftotext") is None, reason="pdftotext is not on PATH")
+@pytest.mark.usefixtures("only_chromium")
 def test_a_printout_has_every_row_that_matches_the_choices_and_the_record(page, tumours, tmp_path):
     def printed():
         page.pdf(path=tmp_path / "report.pdf", format="A4")
@@ -132,8 +133,9 @@ def test_a_printout_has_every_row_that_matches_the_choices_and_the_record(page, 
         return subprocess.run(words, capture_output=True, encoding="utf-8", check=True).stdout
 
     paper = printed()
-    rows = dict(re.findall(r"^\f? *(\w+) +−?\d\.\d\d .* (\d+)$", paper.split("The whole table\n")[1], re.MULTILINE))
-    assert rows == get.summary(tumours).set_index("protein")["n_samples"].astype(str).to_dict()
+    rows = dict(re.findall(r"^\f? *(\w+) +(−?\d\.\d\d) ", paper.split("The whole table\n")[1], re.MULTILINE))
+    accuracies = get.summary(tumours).set_index("protein")["pearson"]
+    assert rows == {protein: f"{r:z.2f}".replace("-", "−") for protein, r in accuracies.items()}
     assert "matched by name" in paper
     assert page.locator("#record[open], #appendix tr").count() == 0
     page.fill("#search", "msh")
@@ -142,13 +144,14 @@ def test_a_printout_has_every_row_that_matches_the_choices_and_the_record(page, 
     assert choices in " ".join(printed().split())
 
 
+@pytest.mark.usefixtures("only_chromium")
 def test_nothing_is_wider_than_the_paper(visit, text):
     page = visit(text.replace('"name":"MSH2"', f'"name":"{"MSH2" * 30}"'))
     page.set_viewport_size({"width": A4_WITHIN_MARGINS, "height": 1000})
     page.emulate_media(media="print")
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     edges = page.evaluate("[...document.querySelectorAll('table, svg')].map((it) => it.getBoundingClientRect().right)")
-    assert page.locator("#appendix thead th").count() == 11
+    assert page.locator("#appendix thead th").count() == 13
     assert max(edges) <= A4_WITHIN_MARGINS + 0.5
 
 

@@ -11,7 +11,7 @@ from mudata import MuData
 
 from fscre import get
 from fscre.cli.console import printable
-from fscre.cli.summary_table import short_name, table_lines
+from fscre.cli.summary_table import has_gene_set, short_name, table_lines
 from fscre.core.notes import count, some
 from fscre.core.settings import DEFAULT_KEY, FALSE_DISCOVERY_RATE
 from fscre.pipeline.run_folder import REPORT_FILE
@@ -78,7 +78,7 @@ def _finding_counts(fitted: pd.DataFrame) -> Iterator[str]:
         return
     counts = f"With stable genes: {_count_proteins(fitted[fitted['n_stable'] > 0])}."
     if "gene_set" in fitted:
-        counts += f" With a gene set: {_count_proteins(fitted[fitted['gene_set'] != ''])}."
+        counts += f" With a gene set: {_count_proteins(fitted[has_gene_set(fitted)])}."
     yield counts
 
 

@@ -15,7 +15,7 @@ from fscre.core.notes import count
 from fscre.core.settings import CHANCE_LEVEL, DEFAULT_KEY, FALSE_DISCOVERY_RATE
 from fscre.findings.gene_tests.partners import MANY_PROTEINS, direction_of, sign_of
 from fscre.pl.naming import Names
-from fscre.pl.vocabulary import NO_STABLE_FLAG, STABLE_AND_LEAD, probability, term_label, way_of
+from fscre.pl.vocabulary import NO_STABLE_FLAG, STABLE_AND_LEAD, is_finding, probability, term_label, way_of
 from fscre.stability.verdicts import UNSPECIFIC, WORDING, verdict_label
 
 # A run with more proteins shows only the best few of each verdict.
@@ -60,6 +60,11 @@ def table_lines(mdata: MuData, fitted: pd.DataFrame, study: dict[str, Any], lead
     return lines
 
 
+def has_gene_set(summary: pd.DataFrame) -> pd.Series:
+    """Mark the proteins with a gene set. That of a protein that is not predicted, or unspecific, is no finding."""
+    return is_finding(summary) & (summary["gene_set"] != "")
+
+
 def short_name(name: str, widest: int = _WIDEST_NAME) -> str:
     """Return a name that is safe to print, and narrow enough for a column."""
     text = printable(name)
@@ -74,7 +79,7 @@ def _stable_gene_lines(mdata: MuData, shown: pd.DataFrame, gene_names: Names) ->
         return [NO_STABLE_FLAG]
     has_finding = shown["n_stable"] > 0
     if "gene_set" in shown:
-        has_finding |= shown["gene_set"] != ""
+        has_finding |= has_gene_set(shown)
     shown = shown[has_finding]
     if shown.empty:
         return ["None of the following proteins has a stable gene."]
@@ -91,7 +96,7 @@ def _stable_gene_lines(mdata: MuData, shown: pd.DataFrame, gene_names: Names) ->
     counts = [f"{number:,}" for number in shown["n_stable"]]
     columns = [
         *_name_columns(shown),
-        _Column("stable", counts, key="Stable genes come by the size of their effect; all are in selection.tsv."),
+        _Column("stable", counts, key="The largest effects come first; all are in selection.tsv."),
         _Column("genes that rise with it", rising),
         _Column("genes that fall", falling),
     ]
@@ -109,7 +114,7 @@ def _gene_set_column(shown: pd.DataFrame, sets: pd.DataFrame) -> _Column:
             continue
         name = short_name(term_label(row["gene_set"]), _WIDEST_TERM)
         entries.append(f"{name} ({way_of(best['direction'].iloc[0])})")
-    key = f"All gene sets with q <= {FALSE_DISCOVERY_RATE} are in enrichment.tsv."
+    key = f"Gene sets have q <= {FALSE_DISCOVERY_RATE}; all are in enrichment.tsv."
     return _Column("best gene set", entries, key=key)
 
 

@@ -14,7 +14,7 @@ from fscre.core.settings import DEFAULT_KEY, FALSE_DISCOVERY_RATE
 from fscre.pl._canvas import GREY, INK, PALE, Canvas, Placement, Size, room_for
 from fscre.pl._fitting import size_of
 from fscre.pl._proteins import NO_SPECIFIC_GENES, NONE_PREDICTED, Proteins, few_proteins, labels_of, title_of
-from fscre.pl.vocabulary import term_labels, unspecific_names
+from fscre.pl.vocabulary import term_labels, unspecific_names, way_of
 from fscre.results.storage import load_settings
 from fscre.stability.enrichment import Enrichment
 
@@ -46,7 +46,8 @@ def enrichment(
     """A dot plot of the gene sets with the smallest p-values.
 
     A dot's area is the number of selected genes in the set, and its colour the q-value; a dark ring marks q ≤ 0.05.
-    For one protein the horizontal axis is the fold enrichment, and for several it has the proteins.
+    For one protein the horizontal axis is the fold enrichment, and each set says whether it rises or falls with the
+    protein. For several the axis has the proteins, and :func:`gene_set_map` shows the directions.
 
     Parameters
     ----------
@@ -80,6 +81,8 @@ def enrichment(
     terms = pd.Index(sets["term"].unique()[:n_terms])
     sets = sets[sets["term"].isin(terms)]
     rows = term_labels(terms)
+    if is_single and "direction" in sets:
+        rows = [f"{label} ({way_of(direction)})" for label, direction in zip(rows, sets["direction"], strict=True)]
     columns = [] if is_single else labels_of(summary)
     canvas = placement.canvas(
         width=1.9 + room_for(rows, _LONGEST_TERM) + max(0.24 * len(columns), 2.2),

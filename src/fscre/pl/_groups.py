@@ -11,9 +11,9 @@ from fscre.core.checks import require_choice, require_count
 from fscre.core.errors import InputError
 from fscre.core.settings import DEFAULT_KEY
 from fscre.pl._canvas import BLANK, DIVERGING, INK, ROW, Placement, Size, room_for, shortened
-from fscre.pl._proteins import Proteins, is_finding, names_of
+from fscre.pl._proteins import Proteins, names_of
 from fscre.pl.naming import Names
-from fscre.pl.vocabulary import SCORE_LABELS, main_score
+from fscre.pl.vocabulary import SCORE_LABELS, is_finding, main_score
 from fscre.results.storage import group_keys
 from fscre.stability.study import Stability
 from fscre.stability.verdicts import UNSPECIFIC

@@ -15,6 +15,7 @@ from fscre.core.notes import some
 from fscre.ids.targets import find_proteins
 from fscre.pl._canvas import shortened
 from fscre.pl.naming import Names
+from fscre.pl.vocabulary import is_finding
 from fscre.results.storage import group_keys, has_step, load_settings
 from fscre.results.symbols import names_or_symbols
 from fscre.stability.study import Stability
@@ -144,11 +145,6 @@ def few_proteins(
     if 0 < len(summary) < n_all:
         note = f"\nthe best predicted {len(summary)} of {n_all:,} proteins{note}"
     return Shown(summary, note)
-
-
-def is_finding(summary: pd.DataFrame) -> pd.Series:
-    """Mark the proteins that are predicted better than chance, and not through the antibody background."""
-    return summary["above_chance"] & (summary["explained_by"] != UNSPECIFIC)
 
 
 def title_of(row: pd.Series) -> str:

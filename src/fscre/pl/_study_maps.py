@@ -16,14 +16,13 @@ from fscre.pl._canvas import DIVERGING, GUIDE, INK, ROW, Canvas, Placement, Size
 from fscre.pl._proteins import (
     Proteins,
     few_proteins,
-    is_finding,
     labels_of,
     own_genes,
     require_ungrouped,
     taken_in_turns,
 )
 from fscre.pl.naming import Names
-from fscre.pl.vocabulary import NO_SET_DIRECTION, NO_STABLE_FLAG, term_labels
+from fscre.pl.vocabulary import NO_SET_DIRECTION, NO_STABLE_FLAG, is_finding, term_labels
 from fscre.results.storage import load_step
 from fscre.stability.enrichment import Enrichment
 from fscre.stability.study import Stability
@@ -78,7 +77,9 @@ def stable_gene_map(
     if "stable" not in selection:
         raise InputError(NO_STABLE_FLAG)
 
-    n_proteins = min(n_proteins, placement.capacity([]).n_rows)
+    # Each protein needs a row, and a column for its strongest gene.
+    names = Names.of_proteins(data, key).all_full(selection["protein"].unique())
+    n_proteins = min(n_proteins, n_genes, *placement.capacity(names))
     with_genes = selection["protein"][selection["stable"]].unique()
     summary, note = few_proteins(data, proteins, n_proteins, key, findings=True, having=with_genes)
     title = "Stable genes" + note
@@ -166,7 +167,7 @@ def gene_set_map(
     passing = get.enrichment(data, with_findings, key=key).query(f"qvalue <= {FALSE_DISCOVERY_RATE}")
     directions = passing.pivot(index="protein", columns="term", values="direction").reindex(summary.index)
     if proteins is None:
-        summary = summary.iloc[_similar_together(directions.abs().clip(lower=1))]
+        summary = summary.iloc[_similar_together(directions.notna().astype(float))]
     terms = taken_in_turns(passing, "term", summary.index, min(n_terms, capacity.n_rows))
     # The sets are the rows, since their names are long.
     shown = directions.loc[summary.index, terms].T
@@ -174,7 +175,7 @@ def gene_set_map(
     columns = labels_of(summary)
 
     canvas = placement.canvas(
-        width=1.6 + room_for(rows, _LONGEST_TERM) + 0.19 * max(len(columns), 10),
+        width=1.6 + room_for(rows, _LONGEST_TERM) + 0.19 * max(len(columns), 6),
         height=1.1 + room_for(columns) + ROW * max(len(rows), 6),
     )
     falling, rising = colormaps[DIVERGING]([0.1, 0.9])
@@ -206,4 +207,6 @@ def _rule(canvas: Canvas, matrix: pd.DataFrame) -> None:
 
 
 def _share_shown(n_shown: int, n_all: int, noun: str) -> str:
+    if n_shown == n_all:
+        return f"Their {count(n_all, noun)}"
     return f"{n_shown:,} of their {count(n_all, noun)}"

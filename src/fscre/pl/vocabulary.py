@@ -121,6 +121,11 @@ def main_score(summary: pd.DataFrame) -> str:
     return "pearson"
 
 
+def is_finding(summary: pd.DataFrame) -> pd.Series:
+    """Mark the proteins that are predicted better than chance, and not through the antibody background."""
+    return summary["above_chance"] & (summary["explained_by"] != UNSPECIFIC)
+
+
 def is_gene_test(tests: pd.DataFrame) -> np.ndarray:
     """Mark the rows that test a gene's RNA. The others test the protein's own feature in a further layer."""
     if "modality" not in tests:

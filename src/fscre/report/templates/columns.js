@@ -37,6 +37,7 @@ const stableColumn = {
   label: "Stable genes",
   value: (protein) => (protein.accuracy ? stableOf(protein).length : null),
   show: stableGenes,
+  class: "stable-genes",
   descending: true,
 };
 
@@ -45,6 +46,7 @@ const setColumn = {
   label: "Best gene set",
   value: (protein) => terms[setsOf(protein)[0]?.term],
   show: bestSet,
+  class: "gene-set",
 };
 
 const leadsColumn = {
@@ -53,6 +55,7 @@ const leadsColumn = {
   value: (protein) => leadsOf(protein).map((lead) => lead.gene),
   order: (protein) => leadsOf(protein)[0]?.gene,
   show: leadGenes,
+  class: "lead-genes",
 };
 
 const firstLeadQ = (protein) => leadsOf(protein)[0]?.q;
@@ -102,9 +105,9 @@ const columns = [...shownColumns()];
 const firstSorted = columns.includes(verdictColumn) ? verdictColumn : validationColumn;
 const startsDescending = (column) => Boolean(column.descending);
 
-function classOf({ numeric, spare }) {
-  if (!numeric) return null;
-  return spare ? "number spare" : "number";
+function classOf(column) {
+  if (!column.numeric) return column.class;
+  return column.spare ? "number spare" : "number";
 }
 
 /** Missing values go last in either direction. */

@@ -78,7 +78,7 @@ function proteinLink(protein, text) {
 /** A gene's id, for a table that has room for it under the symbol. */
 function idNote(gene) {
   const id = geneIds.get(gene);
-  return id == null || gene.includes(id) ? null : note(id);
+  return id == null || gene.includes(id) ? null : make("div", { class: "aside id" }, id);
 }
 
 /** A list of names, of which all but the first `most` are behind a button. */

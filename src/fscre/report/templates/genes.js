@@ -9,14 +9,19 @@ const SIZEABLE_EFFECT = 0.3;
 /** The first stable genes that rise, and below them the first that fall, as a table shows them. */
 function stableGenes(protein) {
   if (!stableOf(protein).length) return unproven(protein.accuracy ? "none" : MISSING);
-  const line = (sign, genes, most) => {
+  const line = (way, genes, most) => {
     if (!genes.length) return null;
-    const names = genesIn(genes.slice(0, most)).map((gene) => unbroken(sign + shortened(gene, 16)));
-    const nMore = genes.length - names.length;
-    return make("span", { class: "line" }, separated(names), nMore ? unproven(` and${NO_BREAK}${whole(nMore)}${NO_BREAK}more`) : null);
+    const names = genesIn(genes.slice(0, most)).map((gene) => unbroken(shortened(gene, 14)));
+    return make("span", { class: "line" }, unproven(howMany(genes, way), ": "), separated(names), genes.length > most ? "…" : null);
   };
-  return [line("+", risingOf(protein), MOST_STABLE_IN_TABLE.rising), line("−", fallingOf(protein), MOST_STABLE_IN_TABLE.falling)];
+  return [
+    line("rise", risingOf(protein), MOST_STABLE_IN_TABLE.rising),
+    line("fall", fallingOf(protein), MOST_STABLE_IN_TABLE.falling),
+  ];
 }
+
+/** "1 rises", "2 rise". */
+const howMany = (genes, verb) => `${whole(genes.length)}${NO_BREAK}${verb}${genes.length === 1 ? "s" : ""}`;
 
 /** The best gene set and which way it goes, as a table shows it. */
 function bestSet(protein) {
@@ -34,11 +39,20 @@ function stableFigure(protein) {
   const list = (way, genes) => {
     if (!genes.length) return null;
     const names = genesIn(genes).map((gene) => (protein.own.includes(gene) ? `${gene} (own)` : gene));
-    const verb = genes.length === 1 ? `${way}s` : way;
-    return make("p", { class: `${way}-with` }, strong(`${whole(genes.length)} ${verb} with it: `), names.join(", "));
+    return make("p", { class: `${way}-with` }, strong(`${howMany(genes, way)} with it: `), names.join(", "));
   };
   const figures = make("details", {}, make("summary", {}, "Their correlations, effects and q-values"), stableTable(protein));
-  return [list("rise", risingOf(protein)), list("fall", fallingOf(protein)), figures];
+  return [list("rise", risingOf(protein)), list("fall", fallingOf(protein)), onUnstableTranscript(protein), figures];
+}
+
+/** A reader would miss the transcript among the stable genes of a protein that follows it. */
+function onUnstableTranscript(protein) {
+  const isStable = protein.stable.some(({ gene }) => protein.own.includes(gene));
+  if (isStable || protein.kind !== "own transcript") return null;
+  return paragraph(
+    `It follows its own transcript (${listed(protein.own)}), which is not among them: `,
+    "genes that tell the same can be selected in its place.",
+  );
 }
 
 function stableTable(protein) {
@@ -188,7 +202,7 @@ function frequenciesFigure(protein) {
 function setsFigure({ sets, nearestSet }) {
   if (!sets) return [paragraph("Enrichment was not run.")];
   if (!sets.length) {
-    const nearest = nearestSet && ` The nearest is ${terms[nearestSet.term]} (q = ${probability(nearestSet.q)}).`;
+    const nearest = nearestSet?.q < 1 ? ` The nearest is ${terms[nearestSet.term]} (q = ${probability(nearestSet.q)}).` : null;
     return [paragraph(`No gene set passes, at q ≤ ${fdr}.`, nearest)];
   }
 

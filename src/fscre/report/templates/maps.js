@@ -72,9 +72,11 @@ function signedSquare(way, strength, title) {
   return make("td", { title, style: `background: rgb(${rgb} / ${0.15 + 0.65 * strength})` }, sign);
 }
 
-function mapLink(protein) {
-  const name = protein.group == null ? briefName(protein) : `${briefName(protein)} in ${protein.group}`;
-  return proteinLink(protein, shortened(name, 26));
+/** A protein is called by its symbol, unless another in the map has it too. */
+function mapLink(protein, shown) {
+  const isShared = shown.some((other) => other.name !== protein.name && briefName(other) === briefName(protein));
+  const name = isShared ? labelOf(protein) : briefName(protein);
+  return proteinLink(protein, shortened(protein.group == null ? name : `${name} in ${protein.group}`, 26));
 }
 
 function searchLink(name, most) {
@@ -89,9 +91,10 @@ function sized(map, namesWidth, nColumns) {
 }
 
 function stableGeneMap(candidates, width) {
-  const shown = candidates.slice(0, MOST_IN_STUDY_MAP.proteins);
   const namesWidth = Math.min(Math.max(0.2 * width, MAP_NAMES_WIDTH), 160);
   const nFitting = Math.floor((width - namesWidth) / SIGN_WIDTH);
+  // Each protein gets a column for its strongest gene.
+  const shown = candidates.slice(0, Math.min(nFitting, MOST_IN_STUDY_MAP.proteins));
   const lists = shown.map((protein) => genesIn(protein.stable));
   const genes = takenInTurns(lists, Math.min(nFitting, MOST_IN_STUDY_MAP.genes));
 
@@ -102,7 +105,7 @@ function stableGeneMap(candidates, width) {
       if (r == null) return wordCell();
       return signedSquare(r > 0 ? "rises" : "falls", Math.abs(r), `${fullName(protein)} and ${gene}: r = ${fixed(r)}`);
     });
-    return row(rowHeading(mapLink(protein)), squares);
+    return row(rowHeading(mapLink(protein, shown)), squares);
   });
   const map = heatMap("Protein", genes.map((gene) => searchLink(gene, 16)), rows);
   const caption = mapCaption(shown, candidates, genes.length, counted(new Set(lists.flat()).size, "stable gene"));
@@ -125,7 +128,7 @@ function geneSetMap(candidates, width) {
     });
     return row(rowHeading(searchLink(terms[term], 60)), squares);
   });
-  const map = heatMap("Gene set", shown.map(mapLink), rows);
+  const map = heatMap("Gene set", shown.map((protein) => mapLink(protein, shown)), rows);
   const caption = mapCaption(shown, candidates, shownTerms.length, counted(new Set(lists.flat()).size, "gene set"));
   return [sized(map, namesWidth, shown.length), caption];
 }
