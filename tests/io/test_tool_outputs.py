@@ -1,5 +1,7 @@
 """Each tool's output is recognised and gives the same small matrix, in whatever way it was saved."""
 
+# ruff: noqa: E501
+
 import io
 
 import numpy as np

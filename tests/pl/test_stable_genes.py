@@ -13,9 +13,9 @@ def names(labels):
     return [label.get_text() for label in labels]
 
 
-def test_selection_has_the_own_transcript_then_rising_and_falling_genes_by_effect(by_ids):
+def test_selection_has_the_own_transcript_then_rising_and_falling_genes_by_strength(by_ids):
     genes = get.selection(by_ids, "Lep").query("gene_symbol != 'Lep'")
-    stable = genes.query("stable").sort_values("effect", key=abs, ascending=False)
+    stable = genes.query("stable")
     rising, falling = (list(stable.query(way)["gene_symbol"]) for way in ("correlation > 0", "correlation < 0"))
     assert rising
     assert falling

@@ -15,7 +15,8 @@ GROUPS = [f"Cell type with a long name {number}" for number in range(9)]
 N_ATTENUATED = 40  # more than a fold lists
 A4_WITHIN_MARGINS = 688  # pixels
 CUT_OFF = """() => [...document.querySelectorAll("html, .scroll, .figure, .notice ul, #panel, .map td")]
-  .filter((box) => box.scrollWidth > box.clientWidth + 2 || (box.matches("ul") && box.scrollHeight > box.clientHeight + 2))
+  .filter((box) => box.scrollWidth > box.clientWidth + 2
+    || (box.matches("ul") && box.scrollHeight > box.clientHeight + 2))
   .map((box) => `${box.closest("[id]")?.id} ${box.tagName}`)"""
 
 

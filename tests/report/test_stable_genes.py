@@ -17,7 +17,7 @@ def text(by_ids):
 
 @pytest.fixture(scope="module")
 def stable(by_ids):
-    return get.selection(by_ids, "Lep").query("stable").sort_values("effect", key=abs, ascending=False)
+    return get.selection(by_ids, "Lep").query("stable")
 
 
 def saved(page, button):
@@ -26,7 +26,7 @@ def saved(page, button):
     return pd.read_csv(download.value.path(), sep="\t")
 
 
-def test_a_card_has_all_stable_genes_by_effect_and_the_sets_with_their_directions(visit, text, stable):
+def test_a_card_has_all_stable_genes_by_strength_and_the_sets_with_their_directions(visit, text, stable):
     page = visit(text, "#protein=Lep")
     assert page.text_content("#protein-name") == f"Lep ({LEP})"
     assert len(stable) > 15

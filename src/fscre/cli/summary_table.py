@@ -96,7 +96,7 @@ def _stable_gene_lines(mdata: MuData, shown: pd.DataFrame, gene_names: Names) ->
     counts = [f"{number:,}" for number in shown["n_stable"]]
     columns = [
         *_name_columns(shown),
-        _Column("stable", counts, key="The largest effects come first; all are in selection.tsv."),
+        _Column("stable", counts, key="The strongest genes come first; all are in selection.tsv."),
         _Column("genes that rise with it", rising),
         _Column("genes that fall", falling),
     ]

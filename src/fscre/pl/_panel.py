@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -140,6 +140,7 @@ def _draw_points(canvas: Canvas, points: pd.DataFrame, colouring: Colouring) -> 
 
         # A rare kind is less faint than the crowd, and lies on top of it. One in focus is larger too.
         among_its_kind = protein_dots(len(chosen), full_size)
+        style: dict[str, Any]
         if colouring.in_focus is not None and value:
             style = dict(among_its_kind, zorder=3)
         else:

@@ -49,7 +49,7 @@ def selection(
     """One protein's stable genes and its other most often selected genes, with their frequencies and effects.
 
     The own transcript comes first, however rarely it is selected. Then come the stable genes that rise with the
-    protein, and those that fall, each by the size of their effect. The grey genes after them are no findings: a
+    protein, and those that fall, each with the strongest first. The grey genes after them are no findings: a
     frequency alone is no test. With permutations, each gene has its q-value, and a dashed line marks the frequency that
     the best gene reaches when the protein is shuffled.
 

@@ -162,7 +162,7 @@ class Selection:
 
         found: dict[str, Any] = {"genes": [self._gene(row) for row in shown], "nGenes": len(rows)}
         if "stable" in self._table:
-            # They are stored with the largest effect first.
+            # They are stored with the strongest first.
             found["stable"] = [self._stable_gene(row) for row in rows[self._table["stable"][rows]]]
         if "qvalue" in self._table:
             found["shuffled"] = rounded(protein["null_frequency"])

@@ -52,7 +52,7 @@ const correlation = (protein, model = 0) => protein.accuracy?.[model]?.mean;
 /** What RNA tells beyond all that was allowed for. */
 const mainScore = (protein) => protein.specific ?? protein.partial ?? correlation(protein);
 
-// Stable genes come with the largest effect first, and gene sets with the smallest p-value.
+// Stable genes come with the strongest first, and gene sets with the smallest p-value.
 const stableOf = (protein) => protein.stable ?? [];
 const risingOf = (protein) => stableOf(protein).filter(({ correlation }) => correlation > 0);
 const fallingOf = (protein) => stableOf(protein).filter(({ correlation }) => correlation < 0);
