@@ -28,13 +28,21 @@ def save(figure: Figure, name: str, dpi: int = 100) -> None:
 def draw_study(mdata: MuData, proteins: list[str]) -> None:
     for step in (fscre.tl.stability, fscre.tl.associate, fscre.tl.fit):
         step(mdata, proteins, **BATCH)
-    fscre.tl.enrich(mdata)
+    fscre.tl.enrich(mdata, gene_sets=["hallmark", "reactome"])
     for plot, protein in ((pl.associations, "MSH2"), (pl.selection, "MLH1"), (pl.gene_pairs, "ESR1")):
         save(plot(mdata, protein, show=False).figure, plot.__name__)
     save(pl.lead_gene(mdata, "MSH2", color="histology", show=False).figure, "lead_gene")
     save(pl.held_out(mdata, "CIAO2B", color="tmt_batch", show=False).figure, "held_out")
     save(pl.accuracy(mdata, ["ERBB2", "MSH2", "PARP4", "CTNNB1", "RPL11"], show=False).figure, "accuracy")
-    for plot in (pl.panel, pl.explained, pl.selection_map, pl.enrichment, pl.flagged_values):
+    for plot in (
+        pl.panel,
+        pl.explained,
+        pl.stable_gene_map,
+        pl.gene_set_map,
+        pl.selection_map,
+        pl.enrichment,
+        pl.flagged_values,
+    ):
         save(plot(mdata, show=False).figure, plot.__name__)
 
     figure, axes = plt.subplots(1, 3, figsize=(11.5, 4.2), layout="constrained", width_ratios=(1.1, 1, 1))

@@ -12,7 +12,7 @@ from fscre.container.modalities import find_protein_if_any
 from fscre.core.errors import InputError
 from fscre.core.input_options import PROTEIN_MOD
 from fscre.core.notes import some
-from fscre.ids.names import current_symbols, plain, symbols_of
+from fscre.ids.names import current_symbols, heading_key, symbols_of
 from fscre.io.gene_sets import GeneSetSource, load_gene_sets
 from fscre.pl._canvas import BLUE, GREY, PALE, PALETTE, VERMILION, shortened
 from fscre.pl._scatter import is_continuous
@@ -119,10 +119,10 @@ def _find_gene_set(name: str, gene_sets: GeneSetSource | None, annotations: pd.I
     # In reverse, so that the first set with a spelling keeps it.
     term_of = {}
     for term in reversed(sets):
-        term_of[plain(term_label(term))] = term
-        term_of[plain(term)] = term
+        term_of[heading_key(term_label(term))] = term
+        term_of[heading_key(term)] = term
 
-    asked = plain(name)
+    asked = heading_key(name)
     found = name if name in sets else term_of.get(asked)
     if found is not None:
         return found, sets[found]
