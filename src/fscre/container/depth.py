@@ -11,6 +11,7 @@ from scipy import sparse
 from fscre.container.matrices import Matrix, row_blocks, some_dense_rows
 from fscre.container.transforms import row_totals
 from fscre.container.value_kinds import COUNTS, LARGEST_LOG, LINEAR, LOG
+from fscre.core.memo import remembered
 
 # The logarithms that counts may have been put through, each with the natural log of its base.
 LOGS_OF_BASES = {"log": 1.0, "log2": float(np.log(2)), "log10": float(np.log(10))}
@@ -201,6 +202,7 @@ def _log(totals: np.ndarray) -> np.ndarray:
     return np.log(np.maximum(totals, 1))
 
 
+@remembered(size=1)
 def _recovered_totals(values: Matrix, seen: np.ndarray, scale: str) -> np.ndarray | None:
     """Return the total counts of samples that were scaled and perhaps logged, if the `seen` ones show their unit."""
     if (seen < 0).any():

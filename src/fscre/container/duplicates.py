@@ -13,6 +13,7 @@ from fscre.container.matrices import Matrix
 from fscre.core.cohort import Cohort
 from fscre.core.errors import InputError
 from fscre.core.logs import warn
+from fscre.core.memo import remembered
 from fscre.core.notes import count, some
 
 # In `.obs`: a label that copies of one sample share. `fscre.concat` writes it, since its rescaling hides them.
@@ -76,6 +77,7 @@ def labelled_pairs(obs: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     return rows[is_repeat], first_rows[is_repeat]
 
 
+@remembered(size=1)
 def pairs_of_copies(values: Matrix) -> tuple[np.ndarray, np.ndarray]:
     """Return the rows of the first and of the second sample of each pair of copies."""
     sketch, has_enough_genes = _sketch(values)

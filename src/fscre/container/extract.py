@@ -21,7 +21,7 @@ from fscre.container.covariates import covariate_table, plex_advice
 from fscre.container.depth import Depth, depth_advice, depth_of, empty_droplet_advice
 from fscre.container.embeddings import Parts, positions_of
 from fscre.container.grouping import gene_mask, group_labels, sample_mask
-from fscre.container.layers import cohort_layers
+from fscre.container.layers import LayerNeeds, cohort_layers
 from fscre.container.matrices import Matrix, as_dense, refuse_infinite
 from fscre.container.modalities import Modality, find_protein, find_protein_if_any, find_rna, raw_advice
 from fscre.container.non_proteins import proteins_among
@@ -54,7 +54,11 @@ class _Proteins(NamedTuple):
 
 
 def extract_cohort(
-    data: Any, slots: Slots | None = None, design: CohortSettings | None = None, like: Transform | None = None
+    data: Any,
+    slots: Slots | None = None,
+    design: CohortSettings | None = None,
+    like: Transform | None = None,
+    layer_needs: LayerNeeds | None = None,
 ) -> Cohort:
     """Return the RNA and protein of the samples that have both, in the RNA's order.
 
@@ -94,6 +98,16 @@ def extract_cohort(
     if rna_normalization["method"] == NONE and (advice := empty_droplet_advice(depth.logs)):
         record.warn(advice)
     is_antibody_counts = _are_counted_antibodies(proteins, depth, record)
+    layers = cohort_layers(
+        data,
+        design.extra_mods or (),
+        (rna, protein),
+        rna_rows,
+        protein_table,
+        record,
+        protein_var=proteins.var,
+        needs=layer_needs or LayerNeeds(),
+    )
     return Cohort(
         rna=expression,
         protein=proteins.values,
@@ -107,7 +121,7 @@ def extract_cohort(
         is_antibody_counts=is_antibody_counts,
         covariate_proteins=covariate_proteins(covariate_names, obs, proteins.var.index),
         positions=positions_of(data, parts, record),
-        layers=cohort_layers(data, design.extra_mods or (), (rna, protein), rna_rows, protein_table, record),
+        layers=layers,
     )
 
 

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from mudata import MuData
 
 from fscre.container.gene_profile import with_further_matches
-from fscre.container.matrices import refuse_infinite
+from fscre.container.matrices import Matrix, refuse_infinite
 from fscre.container.modalities import Modality, find_protein_if_any, find_rna
 from fscre.container.protein_copies import target_copies
 from fscre.container.sanitize import unique_names
@@ -19,11 +19,12 @@ from fscre.container.value_kinds import COUNTS, LARGEST_LOG, LINEAR, scale_of
 from fscre.core.cohort import Layer
 from fscre.core.errors import InputError
 from fscre.core.input_options import RNA_MOD, option
-from fscre.core.logs import logger
+from fscre.core.logs import logger, warn
 from fscre.core.notes import InputRecord, count, some
-from fscre.ids.matched import feature_keys, feature_symbols
+from fscre.ids.matched import feature_keys, feature_symbols, features_of_genes, features_of_proteins
 from fscre.ids.names import text_index
 from fscre.ids.sites import parent_of_variant
+from fscre.ids.transcripts import OwnTranscript
 
 # In a modality's `.uns`: the name that it had before the RNA or the targets took that.
 FORMER_NAME_KEY = "fscre_former_name"
@@ -31,8 +32,53 @@ FORMER_NAME_KEY = "fscre_former_name"
 ONLY_MUTATED_KEY = "fscre_only_mutated"
 # A layer is held as a dense float32 array, and this many values take 2 GiB.
 _MOST_VALUES = 2**29
+# A sparse layer is made dense for a kernel only up to this many values, 128 MiB, since each split copies it.
+_MOST_VALUES_OF_SPARSE = 2**25
 # A variant in fewer samples than this cannot be learned from by itself, and counts only through its gene.
 _FEWEST_CARRIERS = 5
+
+
+class LayerNeeds(NamedTuple):
+    """What a study will read of a layer: the features of its proteins' own genes, and perhaps all for a kernel."""
+
+    own_transcript: OwnTranscript = True
+    most_samples_for_kernel: float = np.inf
+
+
+class _Found(NamedTuple):
+    """A layer as the data holds it, which may be sparse. `values` has rows only for the samples that are present."""
+
+    values: Matrix
+    is_present: np.ndarray
+    features: pd.Index
+    symbols: pd.Index
+    is_binary: bool
+
+    @property
+    def is_sparse(self) -> bool:
+        return not isinstance(self.values, np.ndarray)
+
+    @property
+    def n_dense_values(self) -> int:
+        return len(self.is_present) * len(self.features)
+
+    def keeping(self, columns: np.ndarray) -> _Found:
+        """Return just these features. One stays at the least, since it tells which samples have the layer."""
+        columns = columns if len(columns) else np.arange(min(len(self.features), 1))
+        return self._replace(
+            values=self.values[:, columns], features=self.features[columns], symbols=self.symbols[columns]
+        )
+
+    def as_layer(self, name: str) -> Layer:
+        """Return the dense layer, with NaN for the samples that lack it."""
+        if self.n_dense_values > _MOST_VALUES:
+            raise InputError(
+                f"The layer {name!r} has {len(self.features):,} features of {len(self.is_present):,} samples, and the "
+                f"limit is {_MOST_VALUES:,} values. Keep the features that matter, such as those of the targets' genes."
+            )
+        values = _all_missing(len(self.is_present), len(self.features))
+        values[self.is_present] = self.values.astype(np.float32).toarray() if self.is_sparse else self.values
+        return Layer(values, self.features, self.symbols, self.is_binary)
 
 
 def find_layer(data: Any, name: str) -> Modality | None:
@@ -51,6 +97,9 @@ def cohort_layers(
     rows: np.ndarray,
     targets: pd.DataFrame,
     record: InputRecord,
+    *,
+    protein_var: pd.DataFrame,
+    needs: LayerNeeds,
 ) -> dict[str, Layer]:
     """Return the named layers for a cohort's samples.
 
@@ -60,7 +109,8 @@ def cohort_layers(
     layers = {}
     for name in names:
         modality = _further_modality(data, name, rna, protein)
-        layer = _layer_of(modality, name, rna.samples, rows)
+        found = _find_values(modality, name, rna.samples, rows)
+        layer = _needed_features(found, name, protein_var, needs).as_layer(name)
         n_present = int(layer.has_sample.sum())
         if not n_present:
             raise InputError(
@@ -109,7 +159,11 @@ def new_layers(
             layers[name] = replace(known, values=_all_missing(len(samples), len(known.features)))
             continue
 
-        new = _layer_of(modality, name, samples, np.arange(len(samples)))
+        found = _find_values(modality, name, samples, np.arange(len(samples)))
+        if found.is_sparse:
+            by_name = np.flatnonzero(found.features.isin(known.features))
+            found = found.keeping(np.union1d(by_name, features_of_genes(found.symbols, known.symbols)))
+        new = found.as_layer(name)
         lists_only_mutated = bool(modality.holder.uns.get(ONLY_MUTATED_KEY))
         layers[name] = _with_features_of(known, new, name, record, lists_only_mutated=lists_only_mutated)
         lacking = samples[~new.has_sample]
@@ -161,7 +215,7 @@ def _all_missing(n_samples: int, n_features: int) -> np.ndarray:
     return np.full((n_samples, n_features), np.nan, np.float32)
 
 
-def _layer_of(modality: Modality, name: str, samples: pd.Index, rows: np.ndarray) -> Layer:
+def _find_values(modality: Modality, name: str, samples: pd.Index, rows: np.ndarray) -> _Found:
     """Return a modality's values for these `rows` of the RNA's `samples`."""
     layer_samples = modality.samples
     var = modality.var
@@ -171,22 +225,37 @@ def _layer_of(modality: Modality, name: str, samples: pd.Index, rows: np.ndarray
             f"Sample names are repeated, so the layer {name!r} cannot be paired with the RNA. Give each sample a name "
             "of its own."
         )
-    if len(rows) * len(var) > _MOST_VALUES:
-        raise InputError(
-            f"The layer {name!r} has {len(var):,} features of {len(rows):,} samples, and the limit is "
-            f"{_MOST_VALUES:,} values. Keep the features that matter, such as those of the targets' genes."
-        )
 
     layer_rows = rows if has_same_samples else layer_samples.get_indexer(samples[rows])
     is_present = layer_rows >= 0
-    found = modality.values(layer_rows[is_present])
-    values = _all_missing(len(rows), len(var))
-    values[is_present] = found if isinstance(found, np.ndarray) else found.toarray()
-
+    values = modality.values(layer_rows[is_present])
     features = unique_names(var.index)
-    refuse_infinite(values, samples[rows], features, f"The layer {name!r}")
-    is_binary = bool(((values == 0) | (values == 1) | np.isnan(values)).all())
-    return Layer(values, features, feature_symbols(var), is_binary)
+    refuse_infinite(values, samples[rows][is_present], features, f"The layer {name!r}")
+
+    stored = values if isinstance(values, np.ndarray) else values.data
+    is_binary = bool(((stored == 0) | (stored == 1) | np.isnan(stored)).all())
+    return _Found(values, is_present, features, feature_symbols(var), is_binary)
+
+
+def _needed_features(found: _Found, name: str, protein_var: pd.DataFrame, needs: LayerNeeds) -> _Found:
+    """Of a sparse layer that gets no kernel, keep only the own genes, so that the rest is never made dense."""
+    may_get_kernel = not found.is_binary and len(found.is_present) <= needs.most_samples_for_kernel
+    is_small = found.n_dense_values <= _MOST_VALUES_OF_SPARSE
+    if not found.is_sparse or (may_get_kernel and is_small):
+        return found
+
+    # All proteins of the data count, so that the layer is the same whichever are targets.
+    how = True if needs.own_transcript is False else needs.own_transcript
+    own = features_of_proteins(found.symbols, protein_var, how)
+    kept = f"only the {count(len(own), 'feature')} of the proteins' own genes, of {len(found.features):,}"
+    if may_get_kernel:
+        warn(
+            f"The sparse layer {name!r} is too large to join the background, so it is read for {kept}. To use all, "
+            "give it as a dense array."
+        )
+    else:
+        logger.info(f"The sparse layer {name!r} is read for {kept}.")
+    return found.keeping(own)
 
 
 def _without_targets(layer: Layer, name: str, targets: pd.DataFrame, record: InputRecord) -> Layer:

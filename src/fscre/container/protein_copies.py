@@ -9,6 +9,7 @@ import pandas as pd
 
 from fscre.container.matrices import as_dense
 from fscre.container.modalities import Modality
+from fscre.core.memo import remembered
 from fscre.core.notes import InputRecord, count, some
 from fscre.ids.genes import current_spelling
 from fscre.ids.names import heading_key, text_index
@@ -53,11 +54,21 @@ def protein_copies(rna: Modality, protein: Modality) -> np.ndarray:
 
     rna_rows, protein_rows = _some_shared_rows(rna.samples, protein.samples)
     if len(rna_rows) >= _FEWEST_FOR_GENES:
-        genes = pd.DataFrame(as_dense(rna.values(rna_rows)), columns=var.index)
-        proteins = pd.DataFrame(as_dense(protein.values(protein_rows)), columns=protein.var.index)
-        is_copy |= _equal_columns(genes.to_numpy(), proteins.to_numpy())
-        is_copy[_genes_ordered_as_namesakes(genes, proteins)] = True
-        is_copy[_pasted_panel(genes, proteins)] = True
+        genes = as_dense(rna.values(rna_rows))
+        proteins = as_dense(protein.values(protein_rows))
+        is_copy |= _copies_by_values(genes, var.index.tolist(), proteins, protein.var.index.tolist())
+    return is_copy
+
+
+@remembered(size=1)
+def _copies_by_values(
+    gene_values: np.ndarray, gene_names: list[str], protein_values: np.ndarray, protein_names: list[str]
+) -> np.ndarray:
+    genes = pd.DataFrame(gene_values, columns=text_index(gene_names))
+    proteins = pd.DataFrame(protein_values, columns=text_index(protein_names))
+    is_copy = _equal_columns(gene_values, protein_values)
+    is_copy[_genes_ordered_as_namesakes(genes, proteins)] = True
+    is_copy[_pasted_panel(genes, proteins)] = True
     return is_copy
 
 

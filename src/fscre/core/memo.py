@@ -3,11 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from typing import Generic, TypeVar
+from copy import deepcopy
+from functools import wraps
+from typing import Any, Generic, TypeVar, cast
 
 import pandas as pd
 
+from fscre.core.checkpoints import key_of
+
 Value = TypeVar("Value")
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_FEWEST_VALUES = 2**17
+_MOST_VALUES = 2**23
 
 
 class Memo(Generic[Value]):
@@ -26,6 +34,28 @@ class Memo(Generic[Value]):
         others = [(other, kept) for other, kept in self._values.items() if other != key]
         self._values = dict([*others, (key, value)][-self._size :])
         return value
+
+
+def remembered(size: int) -> Callable[[Function], Function]:
+    """Let a pure function of arrays remember its latest `size` results, by the content of its arguments.
+
+    Only calls on a cohort's worth of values count: fewer are quickly done, and more would take too much memory.
+    """
+
+    def decorate(function: Function) -> Function:
+        memo: Memo[Any] = Memo(size)
+
+        @wraps(function)
+        def remembering(*arguments: Any) -> Any:
+            n_values = sum(getattr(argument, "size", 0) for argument in arguments)
+            if not _FEWEST_VALUES <= n_values <= _MOST_VALUES:
+                return function(*arguments)
+            result = memo.get(key_of(arguments), lambda: function(*arguments))
+            return deepcopy(result)  # the caller may change it
+
+        return cast(Function, remembering)
+
+    return decorate
 
 
 def text_key(table: pd.DataFrame) -> Hashable:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,6 +18,11 @@ def generator_for(seed: int, *purpose: str | int) -> np.random.Generator:
 
 def name_keys(names: Iterable[str]) -> np.ndarray:
     """Return a 64-bit hash of each name."""
+    return _keys_of(tuple(names))
+
+
+@lru_cache(maxsize=4)  # a cohort's genes are hashed several times in each call; the array is read-only
+def _keys_of(names: tuple[str, ...]) -> np.ndarray:
     digests = (hashlib.blake2b(name.encode(), digest_size=8).digest() for name in names)
     return np.frombuffer(b"".join(digests), dtype="<u8")
 

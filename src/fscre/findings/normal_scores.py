@@ -8,6 +8,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import ndtri
 
+from fscre.core.memo import remembered
+
 
 def normal_scores(values: np.ndarray) -> np.ndarray:
     """Return one variable's normal scores, with mean 0 and variance 1. A missing value gets 0."""
@@ -23,6 +25,7 @@ def level_scores(counts: np.ndarray) -> np.ndarray:
     return ndtri((np.cumsum(counts) - counts / 2) / counts.sum())
 
 
+@remembered(size=4)  # the blocks of one cohort's genes
 def column_scores(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the `normal_scores` of each column, and its `n_differing`, which is 0 if most values are missing."""
     from scipy.stats import rankdata

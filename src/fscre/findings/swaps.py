@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from fscre.core.cohort import Cohort
 from fscre.core.logs import logger, warn
+from fscre.core.memo import remembered
 from fscre.core.notes import count
 from fscre.findings.normal_scores import column_scores
 from fscre.lmm.components import leading_components
@@ -61,6 +62,7 @@ def match_samples(cohort: Cohort, own: list[np.ndarray]) -> pd.DataFrame | None:
     return judged(scores, cohort.rna.samples)
 
 
+@remembered(size=1)
 def match_scores(protein: np.ndarray, rna: np.ndarray) -> np.ndarray | None:
     """Return proteomes × RNA samples: how far each pair's likeness stands above that of strangers, in their sd.
 

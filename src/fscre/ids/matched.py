@@ -30,16 +30,29 @@ def matched_features(cohort: Cohort, proteins: np.ndarray, how: OwnTranscript = 
 
     A site's gene is that of its parent protein. The RNA need not have the gene. There may be none, or several.
     """
-    return {name: _own_features(layer.symbols, cohort, proteins, how) for name, layer in cohort.layers.items()}
+    var = cohort.protein_var
+    return {name: _own_features(layer.symbols, var, proteins, how) for name, layer in cohort.layers.items()}
 
 
-def _own_features(symbols: pd.Index, cohort: Cohort, proteins: np.ndarray, how: OwnTranscript) -> list[np.ndarray]:
+def features_of_proteins(symbols: pd.Index, var: pd.DataFrame, how: OwnTranscript) -> np.ndarray:
+    """Return the positions of the features that belong to the gene of any of the proteins in `var`."""
+    return np.unique(np.concatenate(_own_features(symbols, var, np.arange(len(var)), how)))
+
+
+def features_of_genes(symbols: pd.Index, genes: pd.Index) -> np.ndarray:
+    """Return the positions of the features that belong to any of the `genes`. Entries may list several, with `;`."""
+    features_of = _features_by_gene(symbols)
+    positions = [position for gene in _features_by_gene(genes) for position in features_of.get(gene, [])]
+    return np.unique(positions).astype(np.int64)
+
+
+def _own_features(symbols: pd.Index, var: pd.DataFrame, proteins: np.ndarray, how: OwnTranscript) -> list[np.ndarray]:
     features_of = _features_by_gene(symbols)
     in_layer = set(symbols)
-    genes_of_proteins = encoding_genes(cohort.protein_var, proteins, how, in_data=lambda name: name in in_layer)
+    genes_of_proteins = encoding_genes(var, proteins, how, in_data=lambda name: name in in_layer)
 
     own_features = []
-    for protein, genes in zip(cohort.protein_var.index[proteins], genes_of_proteins, strict=True):
+    for protein, genes in zip(var.index[proteins], genes_of_proteins, strict=True):
         positions = []
         for gene in current_symbols(genes or [protein]):
             positions += features_of.get(gene.upper(), [])

@@ -248,8 +248,8 @@ class _GeneFinder:
 
     def __init__(self, rna: Expression) -> None:
         self._rna = rna
-        self._by_name = {name: position for position, name in enumerate(rna.genes)}
-        self._by_symbol = _positions_by_name(symbol.upper() for symbol in rna.symbols)
+        self._by_name = {name: position for position, name in enumerate(rna.genes.tolist())}
+        self._by_symbol = _positions_by_name(symbol.upper() for symbol in rna.symbols.tolist())
         self.chosen: dict[str, None] = {}  # an ordered set
 
     def has(self, name: str) -> bool:

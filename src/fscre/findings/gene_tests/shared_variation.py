@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from fscre.core.memo import remembered
 from fscre.findings.gene_tests.gene_scores import LEAST_DISTINCT, Matrix
 from fscre.findings.normal_scores import column_scores
 from fscre.lmm.spectra import dense
@@ -40,6 +41,7 @@ class SharedVariation(NamedTuple):
         return self.residuals[:, self.folds[self.columns] != fold]
 
 
+@remembered(size=1)
 def shared_variation(
     proteins: np.ndarray, rna: Matrix, own: list[np.ndarray], keys: np.ndarray
 ) -> SharedVariation | None:
