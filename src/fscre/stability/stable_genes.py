@@ -51,22 +51,22 @@ def _correlations(study: Stability, confounders: Confounders, execution: Executi
 
         def of_selected(protein: int, passed: np.ndarray, rows: np.ndarray) -> np.ndarray:
             correlations = correlator.of(protein)
-            qvalues = _qvalues(correlations.pvalue, passed)
-            return np.column_stack([correlations.r[genes[rows]], qvalues[genes[rows]]])
+            # Any gene that passed the filter could have been selected, so all count in the correction.
+            is_eligible = np.unpackbits(passed, count=len(cohort.rna.genes)) == 1
+            qvalues = _qvalues(correlations.pvalue[genes[rows]], among=correlations.pvalue[is_eligible])
+            return np.column_stack([correlations.r[genes[rows]], qvalues])
 
         for (_, _, rows), values in zip(calls, in_threads(of_selected, calls, execution), strict=True):
             columns[rows] = values
     return columns
 
 
-def _qvalues(pvalues: np.ndarray, passed: np.ndarray) -> np.ndarray:
-    """Correct for all genes that `passed` the filter, as packed bits, since any of them could have been selected."""
-    from scipy.stats import false_discovery_control
-
-    is_eligible = np.unpackbits(passed, count=len(pvalues)) == 1
-    qvalues = np.ones(len(pvalues))
-    qvalues[is_eligible] = false_discovery_control(pvalues[is_eligible])
-    return qvalues
+def _qvalues(pvalues: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """Return the Benjamini–Hochberg q-values of a few p-values `among` many, which spares ranking them all."""
+    ordered = np.sort(among)
+    ratios = ordered * len(ordered) / np.arange(1, len(ordered) + 1)
+    least_from_here = np.minimum.accumulate(np.append(ratios, 1)[::-1])[::-1]
+    return least_from_here[np.searchsorted(ordered, pvalues)]
 
 
 def _is_stable(selection: pd.DataFrame, summary: pd.DataFrame) -> pd.Series:
