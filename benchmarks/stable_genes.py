@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,14 +19,24 @@ Rows = list[dict[str, object]]
 DECOY = "decoy "
 NOISE = "noise "
 N_CELLS = 2000
-# Real proteins, noise proteins, splits and covariates.
-STUDIES = {
-    "UCEC": (40, 40, 30, None),
-    "CPTAC breast": (40, 40, 30, None),
-    "rat fat": (40, 40, 30, "sex"),
-    "REAP": (24, 20, 10, None),
-}
 COLLECTIONS = ("hallmark", "hallmark,reactome")
+
+
+class Study(NamedTuple):
+    cohort: str
+    n_proteins: int = 40
+    n_noise: int = 40
+    n_splits: int = 30
+    covariates: str | None = None
+
+
+STUDIES = {
+    "UCEC": Study("UCEC"),
+    "CPTAC breast": Study("CPTAC breast"),
+    "rat fat": Study("rat fat"),
+    "rat fat, beyond sex": Study("rat fat", covariates="sex"),
+    "REAP": Study("REAP", n_proteins=24, n_noise=20, n_splits=10),
+}
 
 
 def with_decoys(mdata: MuData, proteins: list[str], n_noise: int) -> MuData:
@@ -57,8 +68,8 @@ def with_decoys(mdata: MuData, proteins: list[str], n_noise: int) -> MuData:
 
 
 def study_with_decoys(name: str, data: Path, jobs: int) -> MuData:
-    n_proteins, n_noise, n_splits, covariates = STUDIES[name]
-    mdata = load_cohort(name, data)
+    cohort, n_proteins, n_noise, n_splits, covariates = STUDIES[name]
+    mdata = load_cohort(cohort, data)
     if mdata.n_obs > N_CELLS:
         mdata = subset(mdata, np.sort(np.random.default_rng(0).permutation(mdata.n_obs)[:N_CELLS]))
     proteins = choose_proteins(mdata, n_proteins)
