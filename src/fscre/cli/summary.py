@@ -115,8 +115,13 @@ def _findings_across_proteins(mdata: MuData, settings: dict[str, Any], leads: pd
 
     if "contrast" in settings:
         differing = _passing(get.contrasts(mdata))
-        if len(differing):
-            yield f"A level or slope that differs between the groups: {_count_proteins(differing)} (contrasts.tsv)."
+        changed = differing[differing["term"] == "protein"]
+        beyond_rna = differing[differing["term"] == "beyond_rna"]
+        if len(changed):
+            yield (
+                f"Different between the groups: {_count_proteins(changed)}; beyond their RNA: "
+                f"{beyond_rna['protein'].nunique():,} (contrasts.tsv)."
+            )
 
     if "outliers" in settings:
         outliers = _passing(get.outliers(mdata))

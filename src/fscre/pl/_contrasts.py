@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from mudata import MuData
 
+_DOT_SIZE = 22
+
 
 def contrasts(
     data: MuData | AnnData,
@@ -70,7 +72,9 @@ def contrasts(
     canvas = placement.canvas(4.8, 4.8)
     _draw_proteins(canvas, changes)
     _shade_what_rna_accounts_for(canvas.ax, settings["comparisons"][group]["carry_over"])
-    canvas.legend_below(2)
+    legend = canvas.legend_below(2)
+    for dot in legend.legend_handles[:-1]:  # those of a proteome are too small and faint to tell their colour
+        dot.set(sizes=[_DOT_SIZE], alpha=1)
     canvas.describe(
         title,
         f"Change in RNA ({unit_of(settings, 'rna')})",
@@ -109,7 +113,7 @@ def _draw_proteins(canvas: Canvas, changes: pd.DataFrame) -> None:
             color=colour,
             label=f"{label} ({len(rows):,})",
             zorder=5 - place,
-            **protein_dots(len(rows), full_size=22),
+            **protein_dots(len(rows), full_size=_DOT_SIZE),
         )
 
 
@@ -126,6 +130,8 @@ def _shade_what_rna_accounts_for(ax: Axes, carry_over: float) -> None:
 def _name_largest(canvas: Canvas, changes: pd.DataFrame, named: pd.DataFrame, n_labels: int) -> None:
     """Name the proteins that are furthest beyond their RNA. Of the isoforms that share a symbol, one is named."""
     named = named.sort_values("beyond_rna_effect", key=np.abs, ascending=False).drop_duplicates("label")
+    # A name may cover proteins that did not change, or none near the middle could have one.
+    changes = changes[(changes["protein_qvalue"] <= FALSE_DISCOVERY_RATE) | changes.index.isin(named.index)]
     names = named["label"].reindex(changes.index)
     points = pd.DataFrame({"x": changes["rna_effect"], "y": changes["protein_effect"]}).set_axis(names)
     name_points(canvas, points, pd.Index(named["label"]), n_labels)
