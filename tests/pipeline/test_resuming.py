@@ -1,4 +1,4 @@
-"""Gene tests and outliers carry on from their checkpoints, and never from those of other data."""
+"""Gene tests, outliers and contrasts carry on from their checkpoints, and never from those of other data."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,9 @@ from pandas.testing import assert_frame_equal
 
 from fscre import get, tl
 from fscre.findings import outliers
+from fscre.findings.contrasts import table
 from fscre.findings.gene_tests import each_protein, tester
+from fscre.pipeline.comparing import compare
 
 pytestmark = pytest.mark.filterwarnings("ignore::fscre.FscreWarning")
 STEPS = {
@@ -64,3 +66,28 @@ def test_checkpoints_of_other_settings_are_not_used(mdata, tmp_path, monkeypatch
     done = watched(monkeypatch, "associate")
     tl.associate(mdata, checkpoints=tmp_path, **change)
     assert done == [0, 1, 2]
+
+
+def test_a_stopped_contrast_repeats_only_the_unfinished_proteins(make_cohort, tmp_path, monkeypatch):
+    mdata = make_cohort(proteins=("G0", "G10", "G30"))
+    mdata.obs["arm"] = np.repeat(["a", "b"], 30)
+    mdata.write(tmp_path / "in.h5mu")
+    expected = get.contrasts(tl.contrast(mdata, by="arm", copy=True))
+
+    batch_sizes = []
+    test_levels = table.levels_and_slopes
+
+    def stop_once(design, proteins, *arguments):
+        batch_sizes.append(proteins.shape[1])
+        if len(batch_sizes) == 2:
+            raise KeyboardInterrupt
+        return test_levels(design, proteins, *arguments)
+
+    monkeypatch.setattr(table, "_PROTEINS_PER_CHECKPOINT", 2)
+    monkeypatch.setattr(table, "levels_and_slopes", stop_once)
+    options = {"path": tmp_path / "in.h5mu", "by": "arm", "overwrite": False, "progress": False}
+    with pytest.raises(KeyboardInterrupt):
+        compare(tmp_path / "out", **options)
+    resumed = compare(tmp_path / "out", **options)
+    assert batch_sizes == [2, 1, 1]
+    assert_frame_equal(get.contrasts(resumed), expected)

@@ -6,6 +6,7 @@ import hashlib
 import pickle
 import zipfile
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Protocol
@@ -37,6 +38,18 @@ def key_of(task: object) -> str:
     pickler.fast = True  # or equal contents would differ by which of their objects are shared
     pickler.dump((__version__, task))
     return digest.hexdigest()
+
+
+def saved_or_computed(checkpoints: Checkpoints | None, task: object, compute: Callable[[], Arrays]) -> Arrays:
+    """Return the saved result of `task`, or else compute and save it. `task` holds all that the result depends on."""
+    if checkpoints is None:
+        return compute()
+    key = key_of(task)
+    result = checkpoints.load(key)
+    if result is None:
+        result = compute()
+        checkpoints.save(key, result)
+    return result
 
 
 class CheckpointFolder:

@@ -8,12 +8,14 @@ from typing import Any
 
 from mudata import MuData
 
+from fscre.core.checkpoints import CheckpointFolder
 from fscre.core.errors import InputError
 from fscre.core.execution import Execution
 from fscre.core.input_options import Slots
 from fscre.core.logs import notes_shown, recorded_warnings
 from fscre.core.notes import some
 from fscre.core.settings import DEFAULT_KEY
+from fscre.io.output_files import writing_to
 from fscre.io.run_record import new_record
 from fscre.pipeline.loading import Inputs, Sources, load_inputs
 from fscre.pipeline.plan import Plan, make_plan
@@ -53,7 +55,9 @@ def compare(output: Path, *, overwrite: bool, progress: bool, versus: str | None
             record = new_record(settings, inputs.recorded(), shard=None, proteins=targets)
             folder.begin(record)
 
-            _analyse(inputs.mdata, targets, plan, versus)
+            with writing_to(folder.path):
+                execution = Execution(checkpoints=CheckpointFolder(folder.checkpoints))
+                _analyse(inputs.mdata, targets, plan, versus, execution)
             publish(inputs.mdata, record, folder, warnings, has_model=False)
             return inputs.mdata
 
@@ -69,7 +73,7 @@ def _with_design(plan: Plan, inputs: Inputs) -> Plan:
     return replace(plan, design=replace(plan.design, extra_mods=None))
 
 
-def _analyse(mdata: MuData, proteins: list[str], plan: Plan, versus: str | None) -> None:
+def _analyse(mdata: MuData, proteins: list[str], plan: Plan, versus: str | None, execution: Execution) -> None:
     analysis = Analysis(
         mdata,
         proteins,
@@ -77,7 +81,7 @@ def _analyse(mdata: MuData, proteins: list[str], plan: Plan, versus: str | None)
         slots=Slots(),
         design=plan.design,
         own_transcript=plan.own_transcript,
-        execution=Execution(),
+        execution=execution,
     )
     steps.contrast(analysis, versus)
     steps.enrich_proteins(

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fscre.core import tables
+from fscre.core.checkpoints import Arrays, Checkpoints, saved_or_computed
 from fscre.core.cohort import Cohort
 from fscre.core.frames import stack_tables
 from fscre.findings.confounders import Confounders
@@ -28,6 +30,7 @@ _MOST_REPLICATES_FOR_ALL_GENES = 500
 _MANY_SAMPLES_EACH = 10
 # The residuals of this many replicates are stored, which is enough to tell how the members of a set correlate.
 _MOST_STORED_REPLICATES = 200
+_PROTEINS_PER_CHECKPOINT = 500
 
 
 @dataclass(frozen=True)
@@ -65,9 +68,18 @@ class _Values(NamedTuple):
 
 
 def run_contrasts(
-    design: Design, confounders: Confounders, targets: np.ndarray, own: list[np.ndarray]
+    design: Design,
+    confounders: Confounders,
+    targets: np.ndarray,
+    own: list[np.ndarray],
+    *,
+    checkpoints: Checkpoints | None = None,
+    data_digest: str = "",
 ) -> tuple[Contrasts, dict[str, Comparison]]:
-    """Compare the groups in the `targets`. `own` has the transcripts of all proteins in the data."""
+    """Compare the groups in the `targets`. `own` has the transcripts of all proteins in the data.
+
+    The changes take seconds. Levels and slopes are fitted protein by protein, and so are kept in any `checkpoints`.
+    """
     cohort = confounders.cohort
     n_transcripts = np.array([len(genes) for genes in own])
     summed_rna = np.array([transcripts.sum(axis=0) for transcripts in own_values(cohort, own)]).T
@@ -90,11 +102,7 @@ def run_contrasts(
         is_listed[design.compared] = True if term == "protein" else n_transcripts > 0
         terms[term] = TermTests(tests.at(np.s_[:, targets]), is_listed[:, targets])
 
-    def confounders_of(target: int) -> list[np.ndarray]:
-        return [variable[design.rows] for variable in confounders.of(targets[target])]
-
-    of_targets = np.ix_(design.rows, targets)
-    terms |= levels_and_slopes(design, cohort.protein[of_targets], summed_rna[of_targets], confounders_of)
+    terms |= _levels_in_batches(design, confounders, targets, summed_rna, checkpoints, data_digest)
 
     names = cohort.protein_var.index[targets]
     protein_residuals, rna_residuals = residuals[0]
@@ -105,6 +113,38 @@ def run_contrasts(
         rna_residuals=rna_residuals,
     )
     return result, {design.names[group]: comparisons[group] for group in design.compared}
+
+
+def _levels_in_batches(
+    design: Design,
+    confounders: Confounders,
+    targets: np.ndarray,
+    own_rna: np.ndarray,
+    checkpoints: Checkpoints | None,
+    data_digest: str,
+) -> dict[str, TermTests]:
+    """Return the terms `level` and `slope` of all targets, taking finished batches from the checkpoints."""
+
+    def test_batch(batch: np.ndarray, rna: np.ndarray) -> Arrays:
+        def confounders_of(position: int) -> list[np.ndarray]:
+            return [variable[design.rows] for variable in confounders.of(batch[position])]
+
+        proteins = confounders.cohort.protein[np.ix_(design.rows, batch)]
+        found = levels_and_slopes(design, proteins, rna, confounders_of)
+        return {term: np.array([*tests, is_listed]) for term, (tests, is_listed) in found.items()}
+
+    batches = []
+    for start in range(0, len(targets), _PROTEINS_PER_CHECKPOINT):
+        batch = targets[start : start + _PROTEINS_PER_CHECKPOINT]
+        rna = own_rna[np.ix_(design.rows, batch)]
+        task = ("levels", data_digest, design.rows, design.group, design.control, batch, rna)
+        batches.append(saved_or_computed(checkpoints, task, partial(test_batch, batch, rna)))
+
+    terms = {}
+    for term in batches[0]:
+        effect, se, pvalue, is_listed = np.concatenate([arrays[term] for arrays in batches], axis=-1)
+        terms[term] = TermTests(Tests(effect, se, pvalue), is_listed.astype(bool))
+    return terms
 
 
 def _replicate_values(design: Design, confounders: Confounders, own_rna: np.ndarray) -> _Values:

@@ -35,8 +35,17 @@ def contrast(analysis: Analysis, versus: str | None = None) -> None:
     control = None if versus is None else _control_group(cohort, str(by), groups, versus)
     design = Design.of(cohort, groups, control)
 
+    checkpoints = analysis.execution.checkpoints
+    data_digest = "" if checkpoints is None else analysis.context.digest
     with one_thread():
-        result, comparisons = run_contrasts(design, analysis.context.confounders, analysis.proteins, _all_own(analysis))
+        result, comparisons = run_contrasts(
+            design,
+            analysis.context.confounders,
+            analysis.proteins,
+            _all_own(analysis),
+            checkpoints=checkpoints,
+            data_digest=data_digest,
+        )
 
     terms = _terms_of(analysis, design)
     if _were_made_equal_by_joining(analysis, design):
