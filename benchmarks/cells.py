@@ -1,7 +1,8 @@
-"""Many cells: accuracy and time against the quick rivals, on one thread each."""
+"""Many cells: accuracy and time against the quick rivals, on one thread each. It fails if fscre has become slow."""
 
 from __future__ import annotations
 
+import sys
 import time
 
 import numpy as np
@@ -13,37 +14,55 @@ from threadpoolctl import threadpool_limits
 import fscre
 
 N_TRAIN = 6000
+N_WARMING = 1600  # cells: enough for the kernels of low rank
+FSCRE = "`fit` and `predict`"
+MOST_TIME = 1.5  # times that of the rivals together
 
 
-def against_rivals(mdata: MuData) -> list[dict[str, object]]:
+def against_rivals(mdata: MuData, gene_choice: str) -> tuple[dict[str, float], dict[str, float]]:
+    """Return each method's mean r, and its CPU seconds."""
     order = np.random.default_rng(0).permutation(mdata.n_obs)
     old, new = subset(mdata, order[:N_TRAIN]), subset(mdata, order[N_TRAIN:])
-    observed, proteins = new["prot"].to_df(), old["prot"].to_df().to_numpy()
-    fscre.tl.stability(old, n_splits=1, train_size=100, baselines=(), progress=False)  # loads kernels and gene names
-    own = rivals.own_positions(old, fscre.get.summary(old))
+    observed = new["prot"].to_df()
+    proteins = old["prot"].to_df().to_numpy()
 
-    def ours() -> np.ndarray:
-        fscre.tl.fit(old, progress=False)
+    # This loads the compiled code and the tables of gene names. Other cells are used, so nothing prepared is kept.
+    warming = subset(mdata, order[-N_WARMING:])
+    fscre.tl.stability(warming, n_splits=1, train_size=100, baselines=(), progress=False)
+    own = rivals.own_positions(warming, fscre.get.summary(warming))
+    fscre.tl.fit(warming, observed.columns[0], progress=False)
+
+    def fit_and_predict() -> np.ndarray:
+        fscre.tl.fit(old, gene_choice=gene_choice, progress=False)
         return fscre.get.model(old).predict(new).reindex(columns=observed.columns, fill_value=0).to_numpy()
 
-    work = {
-        "`fit` and `predict`": ours,
+    methods = {
+        FSCRE: fit_and_predict,
         "scLinear's recipe": lambda: rivals.sclinear(old["rna"].X, proteins, new["rna"].X, own),
         "nearest neighbours": lambda: rivals.neighbours(old["rna"].X, proteins, new["rna"].X, own),
     }
-    rows = []
-    for name, predict in work.items():
+    mean_r, seconds = {}, {}
+    for name, predict in methods.items():
         started = time.process_time()
-        predicted, seconds = predict(), time.process_time() - started
-        r = np.nanmean(rivals.pearson(predicted, observed.to_numpy()))
-        rows.append({"method": name, "mean r": r, "CPU seconds": f"{seconds:.1f}"})
-    return rows
+        predicted = predict()
+        seconds[name] = time.process_time() - started
+        mean_r[name] = np.nanmean(rivals.pearson(predicted, observed.to_numpy()))
+    return mean_r, seconds
 
 
 def main() -> None:
-    mdata = load_cohort("REAP", parser_for(__doc__).parse_args().data)
+    parser = parser_for(__doc__)
+    parser.add_argument("--gene-choice", default="auto")
+    options = parser.parse_args()
     with threadpool_limits(1):
-        print_table(against_rivals(mdata), f"REAP, {N_TRAIN:,} training cells")
+        mean_r, seconds = against_rivals(load_cohort("REAP", options.data), options.gene_choice)
+
+    rows = [{"method": name, "mean r": mean_r[name], "CPU seconds": f"{seconds[name]:.1f}"} for name in seconds]
+    print_table(rows, f"REAP, {N_TRAIN:,} training cells")
+    ratio = seconds.pop(FSCRE) / sum(seconds.values())
+    print(f"\nfscre takes {ratio:.2f} times as long as the rivals together.")
+    if ratio > MOST_TIME:
+        sys.exit(f"That is more than the {MOST_TIME} allowed.")
 
 
 if __name__ == "__main__":

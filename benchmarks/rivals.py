@@ -77,6 +77,24 @@ def neighbours(train: Any, proteins: np.ndarray, test: Any, own: Own) -> np.ndar
     return _with_own(train, proteins, test, own, lambda y: [np.nanmean(y[it], axis=1)[:, None] for it in nearest])
 
 
+def ridge_on_components(train: Any, proteins: np.ndarray, test: Any, own: Own, genes: np.ndarray) -> np.ndarray:
+    """Ridge regression on 30 principal components of the marked `genes`, beside the own transcripts."""
+    pca = PCA(30, random_state=0).fit(_dense(train[:, genes]))
+    scores, new_scores = (pca.transform(_dense(values[:, genes])) for values in (train, test))
+    columns = []
+    for y, transcripts in zip(proteins.T, own, strict=True):
+        design, new = _own_design(train, test, transcripts)
+        fitted = RidgeCV(np.logspace(-1, 4, 11)).fit(np.hstack([design, scores]), y)
+        columns.append(fitted.predict(np.hstack([new, new_scores])))
+    return np.column_stack(columns)
+
+
+def nearest_cells(values: Any, count: int) -> np.ndarray:
+    """Return each cell's nearest on 20 components, itself among them."""
+    scores = PCA(20, svd_solver="arpack", random_state=0).fit_transform(values)
+    return NearestNeighbors(n_neighbors=count).fit(scores).kneighbors(scores, return_distance=False)
+
+
 def _dense(values: Any) -> np.ndarray:
     return np.asarray(values.toarray() if sparse.issparse(values) else values, dtype=np.float64)
 

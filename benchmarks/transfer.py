@@ -17,7 +17,7 @@ from scipy import sparse
 
 import fscre
 from fscre.ids.names import current_symbols
-from fscre.model.validation import match_proteins
+from fscre.model.protein_names import match_proteins
 
 PAIRS = [("UCEC", "CPTAC breast"), ("CPTAC breast", "UCEC"), ("typed PBMC", "PBMC"), ("REAP", "typed PBMC")]
 LABELLED = ("typed PBMC", "BMMC", "large panel")

@@ -9,7 +9,7 @@ from fscre.ids.matched import feature_keys, feature_symbols
 from fscre.ids.names import gene_symbols_of
 from fscre.ids.sites import positions_in
 from fscre.ids.transcripts import encoding_genes
-from fscre.model.validation import protein_places
+from fscre.model.protein_names import protein_places
 
 SITE_SPELLINGS = [
     "STAT3_{}",

@@ -11,7 +11,7 @@ from fscre.container.layers import new_layers
 from fscre.core.settings import CohortSettings
 from fscre.ids.targets import find_targets
 from fscre.ids.transcripts import own_transcripts
-from fscre.model.validation import match_proteins
+from fscre.model.protein_names import match_proteins
 
 pytestmark = pytest.mark.filterwarnings("ignore::fscre.FscreWarning")
 

@@ -10,7 +10,8 @@ from pandas.testing import assert_frame_equal
 import fscre
 from fscre import FscreWarning, InputError, get, tl
 from fscre.container.extract import extract_cohort
-from fscre.model.validation import _replication, match_proteins
+from fscre.model.protein_names import match_proteins
+from fscre.model.validation import _replication
 
 pytestmark = pytest.mark.filterwarnings("ignore::fscre.FscreWarning", "ignore::FutureWarning")
 

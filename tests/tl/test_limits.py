@@ -89,7 +89,7 @@ def test_genes_that_only_raw_has_are_pointed_out_to_tools(cell_model):
     rna = cells["rna"]
     whole, rna.raw, rna.obsm["protein"] = cell_model.predict(rna), rna, cells["prot"].to_df()
     for tool in (cell_model.predict, tl.fit):
-        with pytest.warns(FscreWarning, match=r"Only 200 of the 300 genes.*fscre.read\(data, use_raw=True\)"):
+        with pytest.warns(FscreWarning, match=r"Only 200 of the 300 genes.*use_raw=True"):
             tool(rna[:, :200].copy())
     assert_allclose(cell_model.predict(fscre.read(rna[:, :200].copy(), use_raw=True)), whole)
 

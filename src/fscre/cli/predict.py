@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -44,6 +45,9 @@ _PREDICTING: Options = {
         "help": "Whether each sample's interval has a width of its own, and a novel sample gets none.",
     },
 }
+_VERBOSE: Options = {
+    "-v --verbose": {"is_flag": True, "help": "Give each warning in full, and not several as one."},
+}
 _NEW_SAMPLES: Options = {
     "--rna": {"type": PATH, "metavar": "FILE", "required": True, "help": "RNA of new samples: a table or a container."},
     "--normalize-rna": {
@@ -64,7 +68,7 @@ _NOT_TEXT = (".gz", ".bz2", ".xz", ".zip", ".xls", ".xlsx", ".parquet", ".h5", "
 
 @click.command(cls=SectionedCommand, short_help="Predict proteins from the RNA of new samples.")
 @click.argument("model_path", metavar="MODEL_OR_RUN_DIR", type=PATH)
-@section("Predicting", _PREDICTING | flags_of(PredictSettings) | OVERWRITE | QUIET)
+@section("Predicting", _PREDICTING | flags_of(PredictSettings) | OVERWRITE | QUIET | _VERBOSE)
 @section("New samples", _NEW_SAMPLES | EXTRA)
 @section(READING_TITLE, _READING)
 def predict(
@@ -76,11 +80,12 @@ def predict(
     normalize_rna: str,
     overwrite: bool,
     quiet: bool,
+    verbose: bool,
     **options: Any,
 ) -> None:
     """Predict proteins from the RNA of new samples, as a table with a row for each sample.
 
-    Genes are matched by name, and raw counts get the normalisation that the model's RNA had. RNA of another
+    Genes are matched by name, and raw counts get the normalisation that the model's RNA had. Bulk RNA of another
     cohort or pipeline needs --align. The last column, fscre_novel, marks samples that are unlike the training samples.
 
     \b
@@ -95,6 +100,7 @@ def predict(
 
     with open_console(quiet=quiet):
         from fscre.core.notes import count
+        from fscre.model.messages import one_warning
         from fscre.pipeline.run_folder import load_checked_model, model_file_of
 
         input_files = [model_file_of(model_path), rna, options.get("sample_sheet"), *extra.values()]
@@ -105,9 +111,10 @@ def predict(
         check_output_file(output, overwrite=overwrite)
 
         new_samples = _read_new_samples(rna, extra, model, ReadOptions.take(options), normalize_rna)
-        prediction = model._predict(new_samples, settings)
+        with nullcontext() if verbose else one_warning(details_at="--verbose"):
+            prediction = model._predict(new_samples, settings)
+            half_widths = None if interval is None else prediction.reach(interval, per_sample=per_sample)
         predicted = prediction.values
-        half_widths = None if interval is None else prediction.reach(interval, per_sample=per_sample)
         _write(_table(predicted, half_widths, prediction.novelty), output, overwrite=overwrite)
 
         n_samples, n_proteins = predicted.shape

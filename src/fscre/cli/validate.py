@@ -39,6 +39,13 @@ _FILES = (*(f"{name}.tsv" for name in TABLES), _PLOT_FILE, _RECORD_FILE)
 _OUTPUT: Options = {
     "-o --output": {"type": PATH, "metavar": "DIR", "required": True, "help": "The folder for the results."},
 }
+_RECALIBRATE: Options = {
+    "--recalibrate": {
+        "is_flag": True,
+        "help": "Also write the model with this experiment's levels and intervals, so that fscre predict can take the "
+        "output folder. It needs 20 samples.",
+    },
+}
 # Validation is for another cohort, whose RNA is on another scale.
 _PREDICTING = flags_of(PredictSettings) | flag_of(PredictSettings, "align", default=True)
 _TRANSCRIPTS = flag_of(NameSettings, "own_transcript_column") | flag_of(NameSettings, "own_transcript_map")
@@ -53,11 +60,11 @@ _LEADS = {
 @click.command(cls=SectionedCommand, short_help="Score a model on a second cohort with measured proteins.")
 @click.argument("model_path", metavar="MODEL_OR_RUN_DIR", type=PATH)
 @source_options
-@section("Output", _OUTPUT | OVERWRITE | QUIET)
+@section("Output", _OUTPUT | _RECALIBRATE | OVERWRITE | QUIET)
 @section("Predicting", _PREDICTING | _TRANSCRIPTS)
 @section("Tests of lead genes", _LEADS)
 @reading_options
-def validate(model_path: Path, output: Path, overwrite: bool, quiet: bool, **options: Any) -> None:
+def validate(model_path: Path, output: Path, recalibrate: bool, overwrite: bool, quiet: bool, **options: Any) -> None:
     """Score a model on a second cohort whose proteins were measured, beside each protein's own transcript, and test
     whether its lead genes replicate there.
 
@@ -76,10 +83,13 @@ def validate(model_path: Path, output: Path, overwrite: bool, quiet: bool, **opt
         from fscre import get, tl
         from fscre.core.notes import input_record
         from fscre.io.name_lists import read_transcript_map
+        from fscre.model.saved import MODEL_FILE
         from fscre.pipeline.loading import Sources, load_inputs
         from fscre.pipeline.run_folder import load_checked_model, model_file_of
 
         outputs = [output / name for name in _FILES]
+        if recalibrate:
+            outputs.append(output / MODEL_FILE)
         sources = Sources.take(options)
         model = load_checked_model(model_path)
         other_inputs = [model_file_of(model_path)]
@@ -97,12 +107,20 @@ def validate(model_path: Path, output: Path, overwrite: bool, quiet: bool, **opt
         inputs = load_inputs(sources, check_files, for_model=True)
         for line in input_record(inputs.mdata).lines:
             logger.info(line)
-        tl.validate(inputs.mdata, model, own_transcript=own_transcript, progress=not quiet, **arguments)
+        tl.validate(
+            inputs.mdata, model, recalibrate=recalibrate, own_transcript=own_transcript, progress=not quiet, **arguments
+        )
+        recalibrated = get.recalibrated_model(inputs.mdata, model) if recalibrate else None
 
         settings = get.settings(inputs.mdata)["validate"]
         del settings["warnings"]  # the record has them beside the settings, with those of reading
         _write(inputs.mdata, {"settings": settings, "inputs": inputs.recorded(), "warnings": warnings}, output)
-        show_result([*_summary(get.validation(inputs.mdata)), f"Results are in {output}."])
+        lines = _summary(get.validation(inputs.mdata))
+        if recalibrated is not None:
+            with writing_to(output):
+                recalibrated.save(output / MODEL_FILE, overwrite=True)
+            lines.append(f"For further samples of this experiment: fscre predict {output} --rna FILE.")
+        show_result([*lines, f"Results are in {output}."])
 
 
 def _write(mdata: MuData, record: dict[str, Any], folder: Path) -> None:

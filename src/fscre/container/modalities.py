@@ -14,11 +14,11 @@ from fscre.container.matrices import Matrix, as_float, frame_in_memory, in_memor
 from fscre.core.errors import InputError
 from fscre.core.input_options import PROTEIN_MOD, RNA_MOD, option
 from fscre.core.notes import some
-from fscre.ids.names import plain, text_index
+from fscre.ids.names import heading_key, text_index
 
-# Only reading takes this option, so messages elsewhere must say how to read.
-READ_RAW = "--use-raw (fscre.read(data, use_raw=True) in Python)"
-# What modalities, `.obsm` keys and feature types are usually called, as `plain` spells them.
+RAW_LAYER = ".raw"  # stands for `.raw` where a layer is named
+_USE_RAW = "--use-raw (use_raw=True in Python)"
+# What modalities, `.obsm` keys and feature types are usually called, as `heading_key` spells them.
 _USUAL_NAMES = {
     "rna": {"rna", "gex", "geneexpression", "mrna", "gene", "genes", "transcriptomics"},
     "protein": {
@@ -31,7 +31,7 @@ _TYPE_COLUMNS = ("feature_types", "feature_type")
 
 @dataclass(frozen=True)
 class Modality:
-    """The address of one role's values: `.X` or a layer of `holder` (some `columns` of it), or an `.obsm` entry.
+    """Where one role's values are: `.X`, `.raw` or a layer of `holder` (some `columns` of it), or an `.obsm` entry.
 
     `role` is "rna" or "protein", and `place` is what messages call the address.
     """
@@ -44,17 +44,24 @@ class Modality:
     columns: np.ndarray | None = None
 
     @property
+    def is_raw(self) -> bool:
+        return self.layer == RAW_LAYER
+
+    @property
     def slot(self) -> str:
         """The key under which `.uns` remembers these values' scale and normalisation, after the role."""
         if self.obsm_key is not None:
             return f"obsm:{self.obsm_key}"
-        return "X" if self.layer is None else f"layer:{self.layer}"
+        # `.raw` is usually an earlier `.X`. What is remembered is checked against the values.
+        return "X" if self.layer is None or self.is_raw else f"layer:{self.layer}"
 
     @property
     def stored(self) -> Any:
         """The matrix as the container holds it, with all its columns."""
         if self.obsm_key is not None:
             return self.holder.obsm[self.obsm_key]
+        if self.is_raw:
+            return self.holder.raw.X
         return self.holder.X if self.layer is None else self.holder.layers[self.layer]
 
     @property
@@ -69,7 +76,7 @@ class Modality:
     def var(self) -> pd.DataFrame:
         if self.obsm_key is not None:
             return pd.DataFrame(index=_obsm_names(self.holder, self.obsm_key))
-        var = frame_in_memory(self.holder.var)
+        var = _raw_var(self.holder) if self.is_raw else frame_in_memory(self.holder.var)
         if self.columns is not None:
             var = var.iloc[self.columns]
         return pd.DataFrame(var, copy=True).set_axis(text_index(var.index))
@@ -90,9 +97,13 @@ def find_rna(data: Any, rna_mod: str = RNA_MOD, layer: str | None = None) -> Mod
         if name is None:
             raise _no_such_modality(data, "rna", rna_mod)
         holder = data.mod[name]
+        if layer == RAW_LAYER:
+            return _raw_of(holder)
         return _checked(Modality("rna", holder, f"modality {name!r}", layer, columns=_genes(holder)))
 
     _require_container(data)
+    if layer == RAW_LAYER:
+        return _raw_of(data, rna_mod)
     columns = _genes(data, rna_mod)
     place = ".X" if columns is None else "the gene features"
     return _checked(Modality("rna", data, place, layer, columns=columns))
@@ -140,23 +151,45 @@ def whole_as_protein(data: AnnData, layer: str | None) -> Modality:
 def rna_in_raw(rna: Modality) -> Modality:
     """Return the genes of `.raw`, where scanpy and conversions from Seurat keep those that `.X` has lost."""
     holder = rna.holder
+    var = _raw_var(holder)
+    raw = AnnData(in_memory(holder.raw.X), obs=holder.obs, var=var, obsm=dict(holder.obsm), obsp=dict(holder.obsp))
+    return replace(find_rna(raw), place=".raw")
+
+
+def layer_or_raw(layer: str | None, use_raw: bool | None) -> str | None:
+    """Return the one address of the RNA that the two arguments give."""
+    if use_raw not in (True, False, None):
+        raise InputError(f"use_raw must be True or False, not {use_raw!r}.")
+    if not use_raw:
+        return layer
+    if layer is not None:
+        raise InputError(f".raw has no layers. Give either use_raw=True or layer={layer!r}.")
+    return RAW_LAYER
+
+
+def _raw_of(holder: AnnData, rna_mod: str = RNA_MOD) -> Modality:
+    """Address the genes of `.raw` in place, so that results go to the container that has it."""
+    columns = _genes(AnnData(var=_raw_var(holder)), rna_mod)
+    return Modality("rna", holder, ".raw", RAW_LAYER, columns=columns)
+
+
+def _raw_var(holder: AnnData) -> pd.DataFrame:
     if holder.raw is None:
         raise InputError(f"The RNA has no .raw. Drop {option('use_raw')}.")
     var = pd.DataFrame(holder.raw.var, copy=True)
     if "_index" in var:  # SeuratDisk leaves the names in this column, and numbers the rows
         var = var.set_axis(text_index(var["_index"])).drop(columns="_index")
-    raw = AnnData(in_memory(holder.raw.X), obs=holder.obs, var=var, obsm=dict(holder.obsm), obsp=dict(holder.obsp))
-    return replace(find_rna(raw), place=".raw")
+    return var
 
 
 def raw_advice(rna: Modality) -> str | None:
     """Return the warning for RNA that is only a selection of the genes in `.raw`, if it is."""
     holder = rna.holder
-    if holder.raw is None or holder.raw.n_vars <= holder.n_vars:
+    if rna.is_raw or holder.raw is None or holder.raw.n_vars <= holder.n_vars:
         return None
     return (
         f"Only {holder.n_vars:,} of the {holder.raw.n_vars:,} genes in .raw are in the RNA that is used, so own "
-        f"transcripts may be lacking. To use .raw, read the data with {READ_RAW}."
+        f"transcripts may be lacking. To use .raw, give {_USE_RAW}."
     )
 
 
@@ -171,7 +204,7 @@ def refuse_backed_view(data: Any) -> None:
 
 def _loaded(modality: Modality) -> Any:
     holder = modality.holder
-    if not (holder.isbacked and holder.is_view and modality.slot == "X"):
+    if modality.is_raw or not (holder.isbacked and holder.is_view and modality.slot == "X"):
         return in_memory(modality.stored)
     # HDF5 selects only in increasing order and along one axis; AnnData knows the way round that.
     return in_memory(holder.to_memory().X)
@@ -190,7 +223,7 @@ def _choose(names: list[str], role: str, wanted: str, default: str) -> str | Non
         return wanted
     if wanted != default:
         return None
-    usual = [name for name in names if plain(name) in _USUAL_NAMES[role]]
+    usual = [name for name in names if heading_key(name) in _USUAL_NAMES[role]]
     if len(usual) > 1:
         raise InputError(f"Any of {some(usual)} could hold the {role} values. Choose with {option(role + '_mod')}.")
     return usual[0] if usual else None
@@ -224,7 +257,7 @@ def _genes(data: AnnData, rna_mod: str = RNA_MOD) -> np.ndarray | None:
     if name is not None:
         is_gene = np.asarray(types == name)
     else:  # The column may hold biotypes, such as protein_coding and lncRNA.
-        protein_types = [kind for kind in types.unique() if plain(kind) in _USUAL_NAMES["protein"]]
+        protein_types = [kind for kind in types.unique() if heading_key(kind) in _USUAL_NAMES["protein"]]
         is_gene = ~types.isin(protein_types)
     if len(types) and not is_gene.any():
         raise InputError(f"The RNA input holds no genes: its feature types are {some(types.unique())}.")
@@ -238,7 +271,7 @@ def _checked(modality: Modality) -> Modality:
     layers = [name for name in holder.layers if name is not None]
     setting = option("layer" if modality.role == "rna" else "protein_layer")
     if layer is not None and layer not in layers:
-        fix = f"For .raw, read the data with {READ_RAW}" if plain(layer) == "raw" else f"Check {setting}"
+        fix = f"For .raw, give {_USE_RAW}" if heading_key(layer) == "raw" else f"Check {setting}"
         raise InputError(f"There is no layer {layer!r} in {modality.place} (layers: {some(layers)}). {fix}.")
     if layer is None and not holder.isbacked and not holder.is_view and holder.X is None:
         raise InputError(f"There is no .X in {modality.place} (layers: {some(layers)}). Choose one with {setting}.")

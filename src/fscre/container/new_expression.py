@@ -15,6 +15,7 @@ from fscre.container.value_kinds import COUNTS, LINEAR, SCALE_WORDS, scale_of
 from fscre.core.cohort import Expression
 from fscre.core.errors import InputError
 from fscre.core.input_options import RNA_MOD
+from fscre.core.logs import warn
 from fscre.core.notes import InputRecord, count
 
 _UNLOGGED = (COUNTS, LINEAR)
@@ -78,8 +79,9 @@ def _normalized_alike(
             )
     elif scale in _UNLOGGED:
         _compare_inputs(wanted, scale, len(expression.genes), record)
-        record.warn(
-            f"The new RNA values ({SCALE_WORDS[scale]}) were {describe_transform(wanted)}, as the model's were."
+        warn(
+            f"The new RNA values ({SCALE_WORDS[scale]}) were {describe_transform(wanted)}, as the model's were.",
+            brief="The new RNA was normalised as the model's was.",
         )
         return _transformed(expression, wanted)
     else:

@@ -238,7 +238,10 @@ def _positions(names: pd.Index, wanted: list[str]) -> np.ndarray:
 
 
 def _mark(modality: Modality) -> Transform | None:
-    return _marks(modality).get(f"{modality.role}:{modality.slot}")
+    mark = _marks(modality).get(f"{modality.role}:{modality.slot}")
+    if modality.is_raw and mark is not None and mark["method"] == NONE:
+        return None  # that `.X` was declared ready says nothing of `.raw`
+    return mark
 
 
 def _marks(modality: Modality) -> dict[str, Transform]:

@@ -18,6 +18,7 @@ _COMMON = {
     "own_transcript": "`True` finds each protein's own transcript from its name. A column of the proteins' `.var`, or "
     "a mapping from protein to genes, overrules that where it has an entry. With `False` the transcript is not always "
     "included in the model; it can still be selected, and is still a baseline.",
+    "use_raw": "Take the RNA from `.raw`. Unlike in scanpy, `.raw` is never used unless this is `True`.",
     "rng": "The seed. A protein's result depends on it, the data, the settings and the protein's name alone.",
     "n_jobs": "Workers, through joblib; -1 means all cores. `joblib.parallel_config` chooses another backend.",
     "progress": "Show progress and notes on standard error.",

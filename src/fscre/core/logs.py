@@ -71,8 +71,25 @@ def notes_beyond(given: set[str]) -> Iterator[None]:
         logger.removeFilter(is_new)
 
 
-def warn(message: str) -> None:
-    """Raise a `FscreWarning` at the first line outside this package, which is the one that the user wrote."""
+class _WithBrief(str):
+    """A warning's message, with the sentence that stands for it among several."""
+
+    brief: str
+
+
+def brief_of(message: str) -> str:
+    """Return the brief form of a collected warning, or else all of it."""
+    return getattr(message, "brief", message)
+
+
+def warn(message: str, *, brief: str | None = None) -> None:
+    """Raise a `FscreWarning` at the first line outside this package, which is the one that the user wrote.
+
+    Where several warnings are given as one, `brief` stands for this one.
+    """
+    if brief is not None:
+        message = _WithBrief(message)
+        message.brief = brief
     raised = _raised.get()
     if raised is not None and message not in raised:
         raised.append(message)
@@ -82,7 +99,7 @@ def warn(message: str) -> None:
     while frame.f_back and _is_internal(frame):
         level += 1
         frame = frame.f_back
-    warnings.warn(message, FscreWarning, stacklevel=level)
+    warnings.warn(str(message), FscreWarning, stacklevel=level)
 
 
 def _is_internal(frame: FrameType) -> bool:

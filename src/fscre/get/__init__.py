@@ -10,7 +10,7 @@ from fscre.get._models import coefficients, model
 from fscre.get._quality import flagged_cells, flagged_values, outliers, sample_quality
 from fscre.get._settings import settings
 from fscre.get._study import gene_pairs, held_out, metrics, selection, summary
-from fscre.get._validation import replication, validation
+from fscre.get._validation import recalibrated_model, replication, validation
 
 __all__ = [
     "associations",
@@ -26,6 +26,7 @@ __all__ = [
     "model",
     "outliers",
     "protein_enrichment",
+    "recalibrated_model",
     "replication",
     "sample_quality",
     "selection",

@@ -37,24 +37,23 @@ class _Decomposition(NamedTuple):
 
 
 class DiffuseSignal:
-    """X is the `genes` of `values`, scaled to a total variance of 1, less what the `components` explain of it."""
+    """X is `values`, scaled to a total variance of 1, less what the `components` explain of it."""
 
-    def __init__(self, values: sparse.csr_matrix, genes: np.ndarray, components: np.ndarray) -> None:
+    def __init__(self, values: sparse.csr_matrix, components: np.ndarray) -> None:
         self._values = values
-        self._genes = genes
-        n_samples = values.shape[0]
+        n_samples, n_genes = values.shape
 
         # The scale lies between standardised genes, which suit tumours, and genes as they are, which suit cells.
-        variance = variances(values)[genes]
+        variance = variances(values)
         weights = 1 / (variance + max(np.median(variance), _TINY_VARIANCE))
         self._scale = np.sqrt(weights / max(weights @ variance, _TINY_VARIANCE))
 
         fixed_terms = np.column_stack([np.ones(n_samples), components])
         self._basis = linalg.orth(fixed_terms, rcond=_RANK_TOLERANCE)
 
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], max(n_samples, len(genes)))
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], max(n_samples, n_genes))
         self._sample_signs = signs[:n_samples]
-        self._gene_signs = signs[: len(genes)]
+        self._gene_signs = signs[:n_genes]
 
     def fit(self, residuals: np.ndarray, variance: float) -> np.ndarray | None:
         """Return the genes' coefficients, or None unless they would explain enough of a protein of this `variance`."""
@@ -121,14 +120,13 @@ class DiffuseSignal:
 
     def _combine(self, coef: np.ndarray) -> np.ndarray:
         """Return X·coef."""
-        weights = np.zeros(self._values.shape[1], dtype=np.float32)
-        weights[self._genes] = self._scale * coef
+        weights = (self._scale * coef).astype(np.float32)
         return self._beyond_components(self._values @ weights)
 
     def _correlate(self, variable: np.ndarray) -> np.ndarray:
         """Return Xᵀ·variable."""
         products = self._beyond_components(variable).astype(np.float32) @ self._values
-        return self._scale * products[self._genes]
+        return self._scale * products
 
     def _beyond_components(self, variable: np.ndarray) -> np.ndarray:
         return variable - self._basis @ (variable @ self._basis)

@@ -24,6 +24,7 @@ from fscre.lmm.sparse_rows import GeneLimits, SparseRows, find_gene_limits, vari
 from fscre.lmm.spectra import Noise, Spectra, dense
 from fscre.methods.coefficients import BASELINE_KERNELS, METHOD_KERNELS
 from fscre.methods.corroboration import clean_values, ordinary_samples
+from fscre.methods.gene_choice import background_genes
 from fscre.methods.layers.terms import RNA_ALONE, Further
 from fscre.methods.screening import Screened, gather_standardized, ranked, screen
 from fscre.methods.shortlists import Shortlister
@@ -189,10 +190,11 @@ def _dense_pool(
 
     kernels: dict[str, Kernels] = {}
     backgrounds: dict[str, Background] = {}
+    usable = background_genes(values[:n_shared], candidates, settings) if wanted else candidates
     for name in wanted:
         for_baseline = name == BASELINE_KERNELS
         kernels[name], backgrounds[name] = exact_background(
-            by_sample[not for_baseline], n_shared, candidates, settings.min_variance, plain=for_baseline
+            by_sample[not for_baseline], n_shared, usable, settings.min_variance, plain=for_baseline
         )
     rows = np.arange(len(values))
     pool = DensePool(values, rows, n_shared, settings, candidates, ordinary, backgrounds, by_sample, by_gene)
@@ -251,7 +253,7 @@ class SparsePool(Pool):
         def prepare() -> DiffuseSignal:
             components = background.features[rows, : len(kernels.centre)]
             values, _ = self._screened_rows(cleaned=True)
-            return DiffuseSignal(values, kernels.genes, components)
+            return DiffuseSignal(values[:, kernels.genes], components)
 
         weights = self._cached("diffuse", prepare).fit(residuals[: len(rows)], 1.0)
         if weights is None:
@@ -281,7 +283,8 @@ def _sparse_pool(
     ordinary = ~np.hstack([limits[True].spiked(block) for block in values.blocks()])
 
     n_shared = min(n_shared, _MOST_SHARED_CELLS)
-    background = low_rank_background(values, n_shared, limits[True], candidates)
+    usable = background_genes(values[:n_shared].copy(), candidates, settings)
+    background = low_rank_background(values, n_shared, limits[True], usable)
     backgrounds: dict[str, Background] = {name: replace(background, plain=name == BASELINE_KERNELS) for name in wanted}
     rows = np.arange(values.shape[0])
     pool = SparsePool(values, rows, n_shared, settings, candidates, ordinary, backgrounds, limits)

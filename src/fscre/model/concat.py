@@ -28,7 +28,7 @@ from fscre.core.notes import InputRecord, count, input_record, some, store_recor
 from fscre.ids.names import SYMBOL_COLUMN
 from fscre.methods.alignment import FEWEST_ALIGNED, robust_moments
 from fscre.model.known_samples import FEWEST_GENES, likeness, standardized
-from fscre.model.validation import protein_places
+from fscre.model.protein_names import protein_places
 from fscre.numeric.scales import reciprocal
 from fscre.stability.cohort_scales import COHORT, FEWEST_SCALED, UNITS
 

@@ -23,6 +23,7 @@ from fscre.lmm.covariate_columns import columns_of
 from fscre.methods.alignment import with_factor_shares
 from fscre.methods.coefficients import METHOD_KERNELS
 from fscre.methods.fitting import allow_absent_covariates, fit_protein, warn_if_n_min_is_out_of_reach
+from fscre.methods.gene_choice import with_chosen_genes
 from fscre.methods.layers.inputs import Inputs
 from fscre.methods.layers.sources import Weighted, to_arrays
 from fscre.methods.protein_model import Equation, Lacking, stored_prefixes
@@ -106,6 +107,7 @@ def run_final_fit(
 ) -> FinalFit:
     """Fit the proteins at the given positions on all samples, and describe the RNA that they were fitted on."""
     _check_size(len(cohort.obs), fit)
+    cohort, fit = with_chosen_genes(cohort, fit)
     split = final_split(cohort.rna.samples, fit)
     warn_if_n_min_is_out_of_reach(fit, min(len(cohort.obs), split.max_train), len(cohort.rna.genes))
     samples = samples_of(cohort, background_kind(cohort, fit), inputs)

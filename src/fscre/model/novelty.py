@@ -1,12 +1,13 @@
 """Whether a new sample is unlike all training samples, by its most extreme genes.
 
 One cell is too noisy to judge, so cells are first averaged with their nearest neighbours among the new cells. The limit
-is set by scoring each training sample in the same way against all the others.
+is set by scoring each training sample in the same way against all the others. For cells of another experiment
+that limit does not hold, and `other_experiment` sets one.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +17,13 @@ from scipy import sparse
 from fscre.container.gene_profile import Values, are_cells, detected_share, some_rows
 from fscre.core.cohort import Expression
 from fscre.core.logs import warn
-from fscre.lmm.components import sparse_principal_axes
+from fscre.lmm.sparse_rows import variances
 from fscre.lmm.spectra import dense
+from fscre.model.cell_map import N_EXTREME, CellMap, extreme_scores, in_blocks, projected, without_nan
 from fscre.model.new_rna import NewRna
+from fscre.model.other_experiment import beyond_shift, is_other_experiment, usual_levels
 
 _SD_FLOOR = 0.1  # added to each gene's sd, so that one count of a rare gene is not extreme
-_N_EXTREME = 10  # genes that make a cell's score, since a cell type has only a few markers
 _EXTREME_SHARE = 0.02  # of genes that make a bulk sample's score, since any tumour has a few extreme ones
 _MOST_BULK_Z = 10.0  # one wrong value is for cleaning to mend
 
@@ -31,7 +33,6 @@ _BULK_MARGIN = 1.2  # the quantile of a few dozen tumours is too uncertain to be
 # Each size of neighbourhood, which counts the cell itself, has its own limit. Few new cells get a small one.
 _NEIGHBOURHOOD_SIZES = (1, 2, 4, 8, 16)
 _FEWEST_NEIGHBOURHOODS = 3  # that the new cells must fill, or each would be averaged with most of the others
-_N_COMPONENTS = 20  # in which neighbours are sought
 _MOST_SCORED = 3000  # samples, since the distances between cells grow with their square
 _AXES = [f"axis_{number}" for number in range(10)]  # in the profile of cells: the components that part their types
 
@@ -44,10 +45,7 @@ _TINY = 1e-3  # stands in for 0 in a logarithm or as an sd
 
 # Work goes in blocks of these sizes, which bounds the dense copies.
 _BLOCK_GENES = 2000
-_BLOCK_ROWS = 4000
 _BLOCK_BULK_ROWS = 1000
-
-_ZScores = Callable[[np.ndarray], np.ndarray]  # from positions of genes to samples × their z-scores
 
 
 class Novelty(NamedTuple):
@@ -59,6 +57,11 @@ class Novelty(NamedTuple):
 
     score: np.ndarray
     traits: np.ndarray
+    raised_genes: list[str] | None = None  # if the cells are of another experiment, the genes that rose most
+
+    @property
+    def is_other_experiment(self) -> bool:
+        return self.raised_genes is not None
 
     @property
     def is_novel(self) -> np.ndarray:
@@ -95,24 +98,26 @@ def learn_familiar(rna: Expression, profile: pd.DataFrame) -> Familiar:
     detected = detected_share(rna.values)[columns]
     mean, sd = _ordinary_moments(values)
 
-    def left_out_z(genes: np.ndarray) -> np.ndarray:
-        return _left_out_z_scores(dense(values[:, genes]), mean[genes], sd[genes])
+    def left_out_z(some: np.ndarray, genes: np.ndarray) -> np.ndarray:
+        return _left_out_z_scores(some, mean[genes], sd[genes], n_samples=len(rows))
 
     of_cells = are_cells(detected)
     if of_cells:
-        cell_map = _CellMap(values)
+        cell_map = CellMap(without_nan(values))
         nearest = cell_map.nearest(max(_NEIGHBOURHOOD_SIZES))
-        scores = _cell_scores(left_out_z, len(columns), [nearest[:, :size] for size in _NEIGHBOURHOOD_SIZES])
+        cells = without_nan(values, fill=mean)
+        scores = [extreme_scores(cells, nearest[:, :size], left_out_z) for size in _NEIGHBOURHOOD_SIZES]
         scores_by_size = dict(zip(_NEIGHBOURHOOD_SIZES, scores, strict=True))
 
         axes = cell_map.standard_axes(len(_AXES))
-        profile = profile.assign(**dict(zip(_AXES, axes.T, strict=True)))
+        profile = profile.assign(**dict(zip(_AXES, axes.T, strict=True)), **usual_levels(cells, nearest))
         depth = _n_detected(rna.values, columns) / detected.sum()
-        traits = _Traits(_log(depth), _projected(rna.values, columns, axes) - mean @ axes)
+        traits = _Traits(_log(depth), projected(rna.values, columns, axes) - mean @ axes)
     else:
-        all_scores = _in_blocks(rna.values, lambda block: _bulk_scores(_z_scores(dense(block[:, columns]), mean, sd)))
+        all_scores = in_blocks(rna.values, lambda block: _bulk_scores(_z_scores(dense(block[:, columns]), mean, sd)))
         # The samples behind the mean and the sd must not be judged by their own values.
-        all_scores[rows] = _bulk_scores(np.hstack([left_out_z(genes) for genes in _gene_blocks(len(columns))]))
+        blocks = [left_out_z(dense(values[:, genes]), genes) for genes in _gene_blocks(len(columns))]
+        all_scores[rows] = _bulk_scores(np.hstack(blocks))
         scores_by_size = {1: _BULK_MARGIN * all_scores[rows]}
         traits = _Traits.of_bulk(all_scores)
 
@@ -128,6 +133,10 @@ def learn_familiar(rna: Expression, profile: pd.DataFrame) -> Familiar:
 
 def _ordinary_moments(values: Values) -> tuple[np.ndarray, np.ndarray]:
     """Return each gene's mean and sd with no outlier drawn in, since a rare cell type's markers are familiar too."""
+    if not isinstance(values, np.ndarray) and not np.isnan(values.data.sum()):
+        total = np.bincount(values.indices, values.data, values.shape[1])
+        return (total / values.shape[0]).astype(np.float32), np.sqrt(variances(values)).astype(np.float32)
+
     mean, sd = np.zeros((2, values.shape[1]), dtype=np.float32)
     for genes in _gene_blocks(values.shape[1]):
         block = np.ma.masked_invalid(dense(values[:, genes]))
@@ -136,9 +145,8 @@ def _ordinary_moments(values: Values) -> tuple[np.ndarray, np.ndarray]:
     return mean, sd
 
 
-def _left_out_z_scores(values: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+def _left_out_z_scores(values: np.ndarray, mean: np.ndarray, sd: np.ndarray, *, n_samples: int) -> np.ndarray:
     """Standardise each value by the mean and sd of the other samples, which follow from those of all."""
-    n_samples = len(values)
     inflation = np.float32(n_samples / (n_samples - 1))
     deviation = np.nan_to_num(values.astype(np.float32) - mean) * inflation
     others_variance = (sd**2 * inflation - deviation**2 / n_samples).clip(min=0)
@@ -150,7 +158,7 @@ def _limit_of(scores: np.ndarray) -> float:
 
 
 def novelty_of(rna: Expression, new: NewRna, profile: pd.DataFrame, limits: pd.DataFrame) -> Novelty | None:
-    """Score new samples, and warn of novel ones and of a much lower depth. Return None if they share no gene."""
+    """Score new samples, and warn of a much lower depth. Return None if they share no gene."""
     genes = new.names.get_indexer(list(profile["gene"]))
     is_present = new.present[genes]
     if not is_present.any():
@@ -161,14 +169,15 @@ def novelty_of(rna: Expression, new: NewRna, profile: pd.DataFrame, limits: pd.D
     mean = profile["plain_mean"].to_numpy()
     sd = profile["plain_sd"].to_numpy()
 
+    raised_genes = None
     if learned["of_cells"]:
-        score = _score_new_cells(rna, new, genes, profile, learned)
+        score, raised_genes = _score_new_cells(rna, new, genes, profile, learned)
         columns = new.places[genes]
         depth = _n_detected(rna.values, columns) / profile["detected"].sum()
         _warn_of_depth(float(np.median(depth) / np.exp(learned["quality_mean"])))
         # Aligned samples get no intervals, so for the traits the values will do as they are.
         axes = profile[_AXES].to_numpy(np.float32)
-        traits = _Traits(_log(depth), _projected(rna.values, columns, axes) - mean @ axes)
+        traits = _Traits(_log(depth), projected(rna.values, columns, axes) - mean @ axes)
     else:
         starts = range(0, len(rna.samples), _BLOCK_BULK_ROWS)
         blocks = (new.dense(slice(start, start + _BLOCK_BULK_ROWS), genes) for start in starts)
@@ -176,15 +185,16 @@ def novelty_of(rna: Expression, new: NewRna, profile: pd.DataFrame, limits: pd.D
         score = raw_score / learned["limit_1"]
         traits = _Traits.of_bulk(raw_score)
 
-    novelty = Novelty(score, traits.standardized(learned["quality_mean"], learned["quality_sd"]))
-    _warn_of_novel(novelty, rna.samples)
-    return novelty
+    return Novelty(score, traits.standardized(learned["quality_mean"], learned["quality_sd"]), raised_genes)
 
 
 def _score_new_cells(
     rna: Expression, new: NewRna, genes: np.ndarray, profile: pd.DataFrame, learned: pd.Series
-) -> np.ndarray:
-    """Return each cell's score over its limit. Of many cells some are scored, and the others take their nearest's."""
+) -> tuple[np.ndarray, list[str] | None]:
+    """Return each cell's score over its limit, and the `raised_genes` if the cells are of another experiment.
+
+    Of many cells some are scored, and the others take their nearest's.
+    """
     columns = new.places[genes]
     rows = some_rows(rna.samples, _MOST_SCORED)
     values = rna.values[rows][:, columns]
@@ -199,28 +209,35 @@ def _score_new_cells(
         # Only high values count. A mean that another mix of types has lowered must not make a known marker one.
         mean = np.maximum(gain * new.alignment.mean[genes], mean)
 
-    def z_scores(part: np.ndarray) -> np.ndarray:
-        return _z_scores(gain * dense(values[:, part]).astype(np.float32), mean[part], sd[part])
-
     size = max((size for size in _NEIGHBOURHOOD_SIZES if _FEWEST_NEIGHBOURHOODS * size <= len(rows)), default=1)
-    cell_map = _CellMap(values)
-    (scores,) = _cell_scores(z_scores, len(genes), [cell_map.nearest(size)])
+    cell_map = CellMap(without_nan(values))
+    neighbours = cell_map.nearest(size)
+    cells = without_nan(gain * values, fill=mean)
+    scores = extreme_scores(cells, neighbours, lambda some, part: _z_scores(some, mean[part], sd[part]))
     scores = scores / learned[f"limit_{size}"]
 
+    raised_genes = None
+    if is_other_experiment(cells, profile, scores):
+        scores, raised_genes = beyond_shift(cells, neighbours, profile)
+
     if len(rows) < len(rna.samples):
-        return scores[cell_map.closest(rna.values, columns)]
-    return scores[np.argsort(rows)]
+        return scores[cell_map.closest(rna.values, columns)], raised_genes
+    return scores[np.argsort(rows)], raised_genes
 
 
-def _warn_of_novel(novelty: Novelty, samples: pd.Index) -> None:
+def warn_of_novel(novelty: Novelty, samples: pd.Index) -> None:
+    """Count the novel samples, if there are any."""
     n_novel = int(novelty.is_novel.sum())
     if n_novel:
         most_novel = samples[novelty.score.argmax()]
+        by_chance = f"Up to about {1 - _QUANTILE:.0%} of familiar ones are marked by chance."
+        if novelty.is_other_experiment:
+            by_chance = "In another experiment, some familiar cells are marked too."
         warn(
             f"{n_novel:,} of the {len(samples):,} new samples, such as {most_novel!r}, are unlike the "
             "training samples, as a new cell type or tissue would be. Their predictions may be far off, and they get "
-            "no intervals. fscre.tl.predict and fscre predict mark them as novel. "
-            f"Up to about {1 - _QUANTILE:.0%} of familiar ones are marked by chance."
+            f"no intervals. fscre.tl.predict and fscre predict mark them as novel. {by_chance}",
+            brief=f"{n_novel:,} of the {len(samples):,} new samples are unlike the training samples (novel).",
         )
 
 
@@ -229,70 +246,14 @@ def _warn_of_depth(share: float) -> None:
         warn(
             f"The new cells have a much lower depth: a typical one detects {share:.0%} as many genes as a training "
             "cell. Predictions will be less accurate than the held-out figures and intervals say. Train on cells of "
-            "a like depth, such as after sc.pp.downsample_counts."
+            "a like depth, such as after sc.pp.downsample_counts.",
+            brief=f"The new cells have a much lower depth ({share:.0%} as many genes).",
         )
-
-
-class _CellMap:
-    """Some cells in their own principal components."""
-
-    def __init__(self, values: Values) -> None:
-        cells = _without_nan(values)
-        mean = np.asarray(cells.mean(axis=0), dtype=np.float32).ravel()
-        self._axes = sparse_principal_axes(cells, mean, _N_COMPONENTS)
-        self._centre = mean @ self._axes
-        self._scores = cells @ self._axes - self._centre
-
-    def nearest(self, count: int) -> np.ndarray:
-        """Return cells × `count`: each cell itself, and then its nearest neighbours."""
-        distances = self._distances(self._scores)
-        np.fill_diagonal(distances, -np.inf)
-        return np.argsort(distances, axis=1)[:, :count]
-
-    def closest(self, values: Values, columns: np.ndarray) -> np.ndarray:
-        """Return the nearest of the map's cells to each row of `values`, which has the map's genes in `columns`."""
-        scores = _projected(values, columns, self._axes) - self._centre
-        return _in_blocks(scores, lambda block: self._distances(block).argmin(axis=1))
-
-    def standard_axes(self, count: int) -> np.ndarray:
-        """Return genes × `count` axes, along which these cells have an sd of 1, or of 0 beyond their rank."""
-        sd = self._scores.std(axis=0).clip(min=_TINY)
-        axes = (self._axes / sd)[:, :count]
-        n_lacking = count - axes.shape[1]
-        return np.pad(axes, ((0, 0), (0, n_lacking))).astype(np.float32)
-
-    def _distances(self, scores: np.ndarray) -> np.ndarray:
-        """Return squared distances to the map's cells, but for a constant in each row."""
-        distances = scores @ (-2 * self._scores.T)
-        distances += np.square(self._scores).sum(axis=1)
-        return distances
-
-
-def _cell_scores(z_scores: _ZScores, n_genes: int, neighbourhoods: list[np.ndarray]) -> list[np.ndarray]:
-    """Score each cell by the mean of its neighbourhood's highest average z-scores.
-
-    There is a result for each of `neighbourhoods`, which are cells × their neighbours.
-    """
-    averagers = [_averager(neighbours) for neighbours in neighbourhoods]
-    candidates: list[list[np.ndarray]] = [[] for _ in averagers]  # the highest of each block of genes
-    for genes in _gene_blocks(n_genes):
-        z = np.ascontiguousarray(z_scores(genes))
-        for averager, highest in zip(averagers, candidates, strict=True):
-            highest.append(_largest(averager @ z, _N_EXTREME))
-    return [_largest(np.hstack(highest), _N_EXTREME).mean(axis=1, dtype=float) for highest in candidates]
-
-
-def _averager(neighbours: np.ndarray) -> sparse.csr_matrix:
-    """Return the matrix of cells × cells that averages each cell's neighbours."""
-    n_cells, size = neighbours.shape
-    weights = np.full(neighbours.size, 1 / size, dtype=np.float32)
-    row_starts = size * np.arange(n_cells + 1)
-    return sparse.csr_matrix((weights, neighbours.ravel(), row_starts), shape=(n_cells, n_cells))
 
 
 def _bulk_scores(z: np.ndarray) -> np.ndarray:
     """Score each sample by the mean size of its most extreme z-scores."""
-    n_extreme = max(round(_EXTREME_SHARE * z.shape[1]), _N_EXTREME)
+    n_extreme = max(round(_EXTREME_SHARE * z.shape[1]), N_EXTREME)
     extremes = _largest(np.abs(z), n_extreme)
     return extremes.clip(max=_MOST_BULK_Z).mean(axis=1, dtype=float)
 
@@ -308,13 +269,6 @@ def _z_scores(values: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> np.ndarra
     return np.nan_to_num((values - mean) / (sd + _SD_FLOOR), copy=False)
 
 
-def _projected(values: Values, columns: np.ndarray, axes: np.ndarray) -> np.ndarray:
-    """Return `values[:, columns] @ axes`. Padding the axes with zeros is faster than picking the columns."""
-    padded = np.zeros((values.shape[1], axes.shape[1]), dtype=np.float32)
-    padded[columns] = axes
-    return _in_blocks(values, lambda block: _without_nan(block) @ padded)
-
-
 def _n_detected(values: Values, columns: np.ndarray) -> np.ndarray:
     """Count each row's positive values in these columns."""
     is_counted = np.zeros(values.shape[1], dtype=np.float32)
@@ -326,25 +280,11 @@ def _n_detected(values: Values, columns: np.ndarray) -> np.ndarray:
         is_positive = sparse.csr_matrix((block.data > 0, block.indices, block.indptr), block.shape)
         return is_positive @ is_counted
 
-    return _in_blocks(values, count)
+    return in_blocks(values, count)
 
 
 def _log(values: np.ndarray) -> np.ndarray:
     return np.log(values.clip(min=_TINY), dtype=float)
-
-
-def _without_nan(values: Values) -> sparse.csr_matrix:
-    """Return the values as a sparse matrix, with 0 for the missing ones."""
-    cells = sparse.csr_matrix(values, dtype=np.float32)
-    if np.isnan(cells.data.sum()):
-        return sparse.csr_matrix((np.nan_to_num(cells.data), cells.indices, cells.indptr), cells.shape)
-    return cells
-
-
-def _in_blocks(values: Values, work: Callable[[Values], np.ndarray]) -> np.ndarray:
-    """Apply `work` to one block of rows at a time, and join the results."""
-    starts = range(0, values.shape[0], _BLOCK_ROWS)
-    return np.concatenate([work(values[start : start + _BLOCK_ROWS]) for start in starts])
 
 
 def _gene_blocks(n_genes: int) -> Iterator[np.ndarray]:

@@ -12,9 +12,9 @@ import pandas as pd
 
 from fscre.container.gene_profile import scale_contrast
 from fscre.core.cohort import Expression, Layer
-from fscre.core.logs import warn, withheld_warnings
+from fscre.core.logs import logger, warn, withheld_warnings
 from fscre.core.notes import count, some
-from fscre.core.settings import PredictSettings
+from fscre.core.settings import INTERVAL_LEVELS, PredictSettings
 from fscre.lmm.covariate_columns import encode
 from fscre.lmm.covariates import Covariates
 from fscre.methods.protein_model import Equation, Lacking, ProteinModel, Reading, kinds_among
@@ -22,12 +22,18 @@ from fscre.model.background import Loss
 from fscre.model.further import StoredSources
 from fscre.model.intervals import reach_of
 from fscre.model.new_rna import NewRna
-from fscre.model.novelty import Novelty, novelty_of
+from fscre.model.novelty import Novelty, novelty_of, warn_of_novel
 from fscre.model.reader import GeneReader
+from fscre.model.recalibration import is_recalibrated, recalibrated
 from fscre.model.tables import ModelTables
+from fscre.stability.significance import HALF_WIDTHS
 
 _BLOCK_VALUES = 20_000_000  # of the dense block of samples × genes or features that is read at a time
 _SUSPICIOUS_SHARE = 0.1  # of the values that were read; outliers alone do not come to that
+_HOW_TO_RECALIBRATE = (
+    "With a few dozen new samples that have proteins, validate can recalibrate the model: "
+    "recalibrate=True (--recalibrate)."
+)
 
 
 class _Part(NamedTuple):
@@ -45,6 +51,8 @@ class Prediction(NamedTuple):
     rna: Expression  # as it was normalised, before any alignment
     novelty: Novelty | None  # earlier models cannot tell
     parts: list[_Part]
+    is_shifted: bool  # whether the samples as a whole are not like the training samples
+    recalibration: pd.DataFrame | None  # the table of models, if their recalibration was applied
 
     def reach(self, level: float, *, per_sample: bool) -> pd.DataFrame:
         """Return how far each interval reaches either way. Without `per_sample`, novel samples get one too."""
@@ -55,9 +63,28 @@ class Prediction(NamedTuple):
             block = np.ix_(part.rows, part.columns)
             traits = None if novelty is None else novelty.traits[part.rows]
             reach[block] = reach_of(part.models, predicted[block], traits, part.lost_variance, level)
+        if self.recalibration is not None:  # its errors were made with the genes that such samples have
+            widths = self.recalibration[HALF_WIDTHS[INTERVAL_LEVELS.index(level)]].to_numpy()
+            reach[:] = widths
         if novelty is not None:
             reach[novelty.is_novel] = np.nan
+        self._say_what_intervals_are_worth(level)
         return pd.DataFrame(reach, self.values.index, self.values.columns)
+
+    def _say_what_intervals_are_worth(self, level: float) -> None:
+        if self.recalibration is not None:
+            logger.info(f"Intervals cover {level:.0%} of samples like those that the model was recalibrated on.")
+        elif self.is_shifted:
+            warn(
+                f"The intervals do not hold here. They cover {level:.0%} in the training experiment, and in another "
+                f"often under half, since proteins have other levels there. {_HOW_TO_RECALIBRATE}",
+                brief=f"The intervals may cover far less than {level:.0%}, unless validate recalibrates the model.",
+            )
+        else:
+            logger.info(
+                f"Intervals cover {level:.0%} of samples whose proteins are measured as the model's were. Another "
+                f"staining or assay has other levels, which the RNA cannot show. {_HOW_TO_RECALIBRATE}"
+            )
 
 
 def does_without(tables: ModelTables, settings: PredictSettings) -> bool:
@@ -71,14 +98,28 @@ def predict_proteins(
     covariates: pd.DataFrame,
     settings: PredictSettings,
     layers: Sequence[Layer] = (),
+    *,
+    is_normalized_alike: bool = False,
 ) -> Prediction:
-    """Predict every protein in new samples. A prediction is NaN where over `max_missing` of its model has no value."""
+    """Predict every protein in new samples. A prediction is NaN where over `max_missing` of its model has no value.
+
+    `is_normalized_alike` says that the RNA is known to have had the normalisation of the model's.
+    """
     profile = _profile(tables)
     covariate_names = [] if tables.covariates is None else list(tables.covariates["covariate"].unique())
     has_background = tables.kernels is not None
     new = NewRna(rna, _all_genes(tables), profile, covariate_names, settings, empty_is_absent=has_background)
-    if not settings.align:
-        _warn_of_another_scale(profile, new, rna)
+    novelty = None if tables.novelty_limits is None else novelty_of(rna, new, profile, tables.novelty_limits)
+    recalibration = _recalibration_for(tables, settings)
+
+    is_shifted = novelty is not None and novelty.is_other_experiment
+    if novelty is not None and novelty.raised_genes is not None:
+        _warn_of_other_experiment(novelty.raised_genes, is_recalibrated=recalibration is not None)
+    # Aligning mends another normalisation, but does not help cells that only differ in their platform.
+    if not settings.align and not (is_shifted and is_normalized_alike):
+        is_shifted |= _warn_of_another_scale(profile, new, rna)
+    if novelty is not None:
+        warn_of_novel(novelty, rna.samples)
 
     # Aligned samples that all have one level of a covariate have lost its effect, so it is neither read nor missed.
     uniform = [] if new.alignment is None else new.alignment.uniform
@@ -104,13 +145,41 @@ def predict_proteins(
     predicted = _predict_in_blocks(models, lacking, readers, encoded, sources, clean=bool(settings.clean))
     if uniform:  # the level that they were aligned to says nothing of their proteins
         predicted += tables.complete.models["mean"].to_numpy() - pd.DataFrame(predicted).mean().to_numpy()
+    if recalibration is not None:
+        predicted = recalibrated(predicted, recalibration)
 
     return Prediction(
         values=pd.DataFrame(predicted, rna.samples, list(models)),
         loss=readers[min(readers)].loss,
         rna=rna,
-        novelty=None if tables.novelty_limits is None else novelty_of(rna, new, profile, tables.novelty_limits),
+        novelty=novelty,
         parts=_parts(tables, models, lacking, readers),
+        is_shifted=is_shifted,
+        recalibration=recalibration,
+    )
+
+
+def _recalibration_for(tables: ModelTables, settings: PredictSettings) -> pd.DataFrame | None:
+    models = tables.complete.models
+    if not is_recalibrated(models):
+        return None
+    if settings.align:
+        warn("The model's recalibration is for RNA as it is, so aligning sets it aside. Use align=False (--no-align).")
+        return None
+    return models
+
+
+def _warn_of_other_experiment(raised_genes: list[str], *, is_recalibrated: bool) -> None:
+    seen = "The new cells differ from the training cells as a whole, as in another experiment"
+    genes = ", ".join(raised_genes)
+    if is_recalibrated:
+        logger.info(f"{seen} (most raised: {genes}). The model's recalibration holds only if it was made on this one.")
+        return
+    warn(
+        f"{seen}, so compare predictions among them, and do not rely on their level. A cell counts as novel only "
+        f"beyond that shift. The genes that rose most are {genes}: if those mark a lineage, most of these cells are "
+        "of a kind that the model never saw.",
+        brief=f"{seen} (most raised: {genes}), so do not rely on the predictions' level.",
     )
 
 
@@ -133,14 +202,17 @@ def _all_genes(tables: ModelTables) -> pd.DataFrame:
     return pd.concat(named).drop_duplicates("gene")
 
 
-def _warn_of_another_scale(profile: pd.DataFrame, new: NewRna, rna: Expression) -> None:
+def _warn_of_another_scale(profile: pd.DataFrame, new: NewRna, rna: Expression) -> bool:
+    """Warn if the RNA is on another scale, and return whether it is."""
     is_silent = profile["gene"].isin(new.names[new.silent])
     contrast = scale_contrast(profile[~is_silent], rna)
     if contrast:
         warn(
             f"The new RNA is not on the scale of the model's: {contrast}. Predictions and intervals do not hold. "
-            "For another cohort, pipeline or unit, use align=True (--align)."
+            "For another cohort, pipeline or unit, use align=True (--align).",
+            brief="The new RNA is not on the scale of the model's: use align=True (--align).",
         )
+    return contrast is not None
 
 
 def _lacks_covariate(
@@ -262,7 +334,8 @@ def _report_outlying(n_outlying: int, n_read: int) -> None:
     advice = " So many suggest another scale, batch or tissue." if n_outlying > _SUSPICIOUS_SHARE * n_read else ""
     warn(
         f"{n_outlying:,} of the {n_read:,} values that the models read were outlying, and were imputed.{advice} "
-        "Use clean=False (--no-clean) to take them as they are."
+        "Use clean=False (--no-clean) to take them as they are.",
+        brief=f"{n_outlying:,} of {n_read:,} values were outlying, and were imputed.{advice}",
     )
 
 

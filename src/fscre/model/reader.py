@@ -114,7 +114,8 @@ class GeneReader:
         if self._n_unsure:
             warn(
                 f"{self._n_unsure:,} predictions are less sure: their sample lacks over {_MOST_MISSING:.0%} of the "
-                "model's weight, which was imputed. A lower max_missing (--max-missing) leaves them empty."
+                "model's weight, which was imputed. A lower max_missing (--max-missing) leaves them empty.",
+                brief=f"{self._n_unsure:,} predictions are less sure, for missing values.",
             )
 
     def _measure_loss(self) -> Loss:
@@ -142,7 +143,10 @@ class GeneReader:
             used = np.union1d(used, self._background.genes)
         n_renamed = int(new.by_symbol[used].sum())
         if n_renamed:
-            warn(f"{n_renamed:,} of the model's genes were not found by name, and were matched by symbol.")
+            warn(
+                f"{n_renamed:,} of the model's genes were not found by name, and were matched by symbol.",
+                brief=f"{n_renamed:,} genes were matched by symbol.",
+            )
         if new.present[used].all():
             return
 
@@ -156,19 +160,26 @@ class GeneReader:
 
         proteins = np.array(list(self._place_of), dtype=object)
         shares = self.loss.share[~refused]
+        lack = f"The new samples lack {np.count_nonzero(~new.present[used]):,} of the model's {len(used):,} genes"
+        brief = f"{lack}, which loses at most {shares.max():.1%} of a protein's {measure}."
         if self._background is None:
-            warn(f"{absent} They were imputed, and hold up to {shares.max():.0%} of a predicted protein's weight.")
+            warn(
+                f"{absent} They were imputed, and hold up to {shares.max():.0%} of a predicted protein's weight.",
+                brief=brief,
+            )
         else:
             worst = proteins[~refused][shares.argmax()]
             warn(
                 f"{absent} They were estimated from the others. That loses {np.median(shares):.1%} of a typical "
                 f"protein's {measure}, and at most {shares.max():.1%} ({worst!r}). "
-                "Intervals that are asked for with the predictions widen to match."
+                "Intervals that are asked for with the predictions widen to match.",
+                brief=brief,
             )
         if refused.any():
             warn(
                 f"{refused.sum():,} proteins, such as {proteins[refused][0]!r}, are left missing: absent genes hold "
-                f"over {limit:.0%} of their {measure}. {fix}"
+                f"over {limit:.0%} of their {measure}. {fix}",
+                brief=f"{refused.sum():,} proteins, such as {proteins[refused][0]!r}, are left missing.",
             )
 
 

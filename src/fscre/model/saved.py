@@ -19,8 +19,9 @@ from fscre.container.extract import sample_annotations
 from fscre.container.layers import new_layers
 from fscre.container.libraries import quiet_libraries
 from fscre.container.matrices import in_memory
-from fscre.container.modalities import find_rna, raw_advice
+from fscre.container.modalities import find_rna, layer_or_raw, raw_advice
 from fscre.container.new_expression import expression_like
+from fscre.container.transforms import LIBRARY_SIZE
 from fscre.core.atomic import whole_file
 from fscre.core.errors import InputError
 from fscre.core.frames import with_plain_text
@@ -28,14 +29,17 @@ from fscre.core.input_options import RNA_MOD
 from fscre.core.logs import warn
 from fscre.core.notes import count, some
 from fscre.core.settings import INTERVAL_LEVELS, PredictSettings
+from fscre.core.wording import for_reader
 from fscre.ids.names import text_index
 from fscre.ids.species import warn_of_other_species
 from fscre.io.files import existing_path, failures_named
 from fscre.io.run_record import RUN_FILE, UNFINISHED, read_record
 from fscre.methods.protein_model import NOT_SPARSE
 from fscre.model.further import trained_layers
+from fscre.model.messages import one_warning
 from fscre.model.model_file import check_archive, damaged, read_parts, write_parts
 from fscre.model.prediction import Prediction, does_without, predict_proteins
+from fscre.model.recalibration import with_recalibration, without_recalibration
 from fscre.model.tables import ModelTables
 from fscre.stability.significance import HALF_WIDTHS
 
@@ -109,10 +113,12 @@ class Model:
         average_covariates: bool = PredictSettings.average_covariates,
         rna_mod: str = RNA_MOD,
         layer: str | None = None,
+        use_raw: bool | None = None,
     ) -> pd.DataFrame:
         """Return samples × proteins, leaving `data` unchanged. :func:`fscre.tl.predict` describes the arguments.
 
         `data` may also be a DataFrame with a row for each sample, and a column for each gene and covariate.
+        Several warnings are given as one, and the result's `attrs["warnings"]` lists them in full.
         """
         settings = PredictSettings(
             clean=clean,
@@ -122,7 +128,10 @@ class Model:
             zeros_absent=zeros_absent,
             average_covariates=average_covariates,
         )
-        return self._predict(data, settings, rna_mod, layer).values
+        with one_warning(details_at="the result's attrs['warnings']") as details:
+            predicted = self._predict(data, settings, rna_mod, layer_or_raw(layer, use_raw)).values
+        predicted.attrs["warnings"] = [for_reader(message) for message in details]
+        return predicted
 
     def _predict(
         self, data: Any, settings: PredictSettings, rna_mod: str = RNA_MOD, layer: str | None = None
@@ -149,7 +158,18 @@ class Model:
         layers = trained_layers(tables.further_features)
         if layers:
             layers = new_layers(data, layers, rna_mod, layer, has_plain=does_without(tables, settings))
-        return predict_proteins(tables, rna, covariates, settings, list(layers.values()))
+        # New RNA has been given this normalisation, or was checked for it.
+        is_normalized_alike = self._settings["normalization"].get("rna", {}).get("method") == LIBRARY_SIZE
+        return predict_proteins(
+            tables, rna, covariates, settings, list(layers.values()), is_normalized_alike=is_normalized_alike
+        )
+
+    def _recalibrated(self, recalibration: pd.DataFrame | None) -> Model:
+        """Return a copy with this recalibration in place of any other. `None` gives the predictions as fitted."""
+        models = without_recalibration(self._models)
+        if recalibration is not None:
+            models = with_recalibration(models, recalibration)
+        return Model(models, self._coefficients, self._settings, self._tables.parts(), self._leads)
 
     def _as_container(self, table: pd.DataFrame) -> AnnData:
         """Take the numeric columns that are no covariates as genes, and the others as annotations."""
@@ -173,7 +193,7 @@ class Model:
             raise InputError(
                 "Aligned predictions have no intervals: those come from errors in the training cohort, and another "
                 "cohort's are larger by an unknown amount. Leave out interval (--interval); where proteins were "
-                "measured, fscre.tl.validate (fscre validate) gives the accuracy."
+                "measured, fscre.tl.validate (fscre validate) gives the accuracy, and can recalibrate the model."
             )
         self.half_widths(level)
 

@@ -2,28 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fscre.container.gene_profile import match_genes, moments, with_further_matches
+from fscre.container.gene_profile import match_genes, moments
 from fscre.core import tables
 from fscre.core.cohort import Cohort, Expression
-from fscre.core.errors import InputError
 from fscre.core.execution import Execution
 from fscre.core.frames import stack_tables
-from fscre.core.logs import logger, warn
-from fscre.core.notes import count, some
 from fscre.core.settings import MIN_TEST
 from fscre.findings.gene_tests.partners import direction_of
 from fscre.findings.gene_tests.tester import associate_pairs
-from fscre.ids.antibodies import names_a_modification, spelling_key, target_name
-from fscre.ids.matched import feature_symbols
-from fscre.ids.names import current_symbols, text_index
-from fscre.ids.sites import positions_in
 from fscre.lmm.background import EXACT, kind_for
 from fscre.lmm.components import leading_components
 from fscre.lmm.spectra import dense
@@ -38,7 +30,6 @@ _SAMPLES_PER_COMPONENT = 20
 _GENES_PER_COMPONENT = 100
 _CLIP = 3.0  # sd, so that no component follows a single value
 
-_MOST_SHOWN = 5  # proteins in one message
 _LEAD_DTYPES = {"protein": object, "gene": object, "symbol": object, "effect": float}
 
 
@@ -48,6 +39,7 @@ class Validation:
 
     table: pd.DataFrame = tables.table(by_protein=True, since=2)
     leads: pd.DataFrame = tables.table(by_protein=True, since=2)
+    recalibration: pd.DataFrame | None = tables.table(by_protein=True, since=4)  # if it was asked for
 
 
 class _Scores(NamedTuple):
@@ -57,62 +49,6 @@ class _Scores(NamedTuple):
     pearson: float
     r2: float
     own_transcript_pearson: float
-
-
-def protein_places(wanted: pd.Index, measured: pd.Index) -> np.ndarray:
-    """Return each wanted protein's position among the `measured`, or −1.
-
-    Proteins are matched by name, or else by current symbol, or else by what is left without a vendor's additions.
-    A site or a variant matches only the same one of the same gene.
-    """
-    places = measured.get_indexer(wanted)
-    for simplified in (current_symbols, _without_vendor):
-        if (places >= 0).all() or not len(measured):
-            break
-        places = with_further_matches(places, _keys(wanted, simplified), _keys(measured, simplified))
-    return places
-
-
-def _keys(names: pd.Index, simplified: Callable[[pd.Index], pd.Index]) -> pd.Index:
-    """Return the simplified names of whole proteins, and the gene and the position of all else."""
-    keys = list(simplified(names))
-    positions = [positions_in(name) for name in names]
-    if any(positions):
-        genes = current_symbols(feature_symbols(pd.DataFrame(index=names))).str.upper()
-        for place in np.flatnonzero(positions):
-            keys[place] = f"{genes[place]} {positions[place]}"
-    return text_index(keys)
-
-
-def match_proteins(wanted: pd.Index, var: pd.DataFrame) -> np.ndarray:
-    """Return the `protein_places` of a model's proteins, and say which were renamed or not found."""
-    places = protein_places(wanted, var.index)
-    if (places < 0).all():
-        raise InputError(
-            f"None of the model's proteins ({some(wanted)}) is among those measured ({some(var.index)}). "
-            "Rename the measured ones as the model has them."
-        )
-
-    is_renamed = (places >= 0) & ~wanted.isin(var.index)
-    if is_renamed.any():
-        other_names = var.index[places[is_renamed]]
-        pairs = [f"{name} = {other}" for name, other in zip(wanted[is_renamed], other_names, strict=True)]
-        shown = ", ".join(map(repr, pairs[:_MOST_SHOWN]))  # in full, since long names differ at their ends
-        more = f" and {len(pairs) - _MOST_SHOWN:,} more" if len(pairs) > _MOST_SHOWN else ""
-        warn(f"{count(len(pairs), 'protein')} matched under another name: {shown}{more}.")
-    if (places < 0).any():
-        logger.info(f"Of the model's {count(len(wanted), 'protein')}, not measured here: {some(wanted[places < 0])}.")
-    return places
-
-
-def _without_vendor(names: pd.Index) -> pd.Index:
-    return pd.Index([_antibody_key(name) for name in names], dtype=object)
-
-
-def _antibody_key(name: str) -> str:
-    """Reduce an antibody's name to its target. One against a modified form is not the protein, and keeps its site."""
-    name = name.rpartition("|")[2]
-    return spelling_key(name if names_a_modification(name) else target_name(name))
 
 
 def run_validation(
@@ -159,7 +95,7 @@ def run_validation(
         measured_as=cohort.protein_var.index[columns],
     )
     table.insert(0, "protein", names)
-    return Validation(table=stack_tables([table]), leads=stack_tables([tested]))
+    return Validation(table=stack_tables([table]), leads=stack_tables([tested]), recalibration=None)
 
 
 def _with_rna_of(rna: Expression, cohort: Cohort) -> Cohort:

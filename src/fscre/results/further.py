@@ -22,10 +22,10 @@ from fscre.lmm.background import EXACT, MOST_EXACT
 from fscre.methods.layers.inputs import REFERENCE, Inputs, LayerUse, Own
 from fscre.methods.layers.reference import Known, Reference
 from fscre.methods.protein_model import Lacking
+from fscre.model.protein_names import protein_places
 from fscre.model.reference import Translation
 from fscre.model.saved import Model, load_model
 from fscre.model.tables import EquationTables
-from fscre.model.validation import protein_places
 from fscre.stability.tally import PARTS
 from fscre.stability.tasks import background_kind
 

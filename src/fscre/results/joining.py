@@ -29,6 +29,7 @@ _DEPENDS_ON: dict[type, tuple[str, ...]] = {
 _IF_UNRECORDED: dict[str, Any] = {
     "covariates": [],
     "clean": True,
+    "gene_choice": "all",
     "max_share": 1,
     "n_min": None,
     "reference": None,

@@ -19,6 +19,7 @@ from fscre.core.progress import progress_of
 from fscre.core.settings import FitSettings, StabilitySettings
 from fscre.core.tables import table
 from fscre.methods.fitting import MOST_COMPETING, warn_if_n_min_is_out_of_reach
+from fscre.methods.gene_choice import with_chosen_genes
 from fscre.methods.layers.inputs import Inputs
 from fscre.methods.warm_up import compile_kernels
 from fscre.stability.evaluation import evaluate_split
@@ -63,6 +64,7 @@ def run_stability(
 
     `own` has the positions of each protein's own transcripts, and `inputs` any further layers and reference.
     """
+    cohort, fit = with_chosen_genes(cohort, fit)
     fit = _suited_to_contamination(fit, settings)
     splits = draw_splits(cohort.rna.samples, cohort.groups, splitter, fit, settings)
     _report_subsampling(splits[0], len(cohort.obs), fit)

@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from fscre.container.modalities import layer_or_raw
 from fscre.core.docstrings import documented
 from fscre.core.input_options import Slots
 from fscre.core.settings import (
@@ -37,6 +38,7 @@ def associate(
     rna_mod: str = Slots.rna_mod,
     protein_mod: str = Slots.protein_mod,
     layer: str | None = None,
+    use_raw: bool | None = None,
     protein_layer: str | None = None,
     mask_obs: Any = None,
     mask_var: Any = None,
@@ -90,6 +92,7 @@ def associate(
         shared_variation=shared_variation,
         extra_mods=names_from(extra_mods),
     )
+    layer = layer_or_raw(layer, use_raw)
     slots = Slots(rna_mod=rna_mod, protein_mod=protein_mod, layer=layer, protein_layer=protein_layer)
     execution = execution_from(n_jobs=n_jobs, progress=progress, checkpoints=checkpoints)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from fscre.container.modalities import layer_or_raw
 from fscre.core.docstrings import documented
 from fscre.core.input_options import Slots
 from fscre.core.settings import (
@@ -36,6 +37,7 @@ def contrast(
     rna_mod: str = Slots.rna_mod,
     protein_mod: str = Slots.protein_mod,
     layer: str | None = None,
+    use_raw: bool | None = None,
     protein_layer: str | None = None,
     mask_obs: Any = None,
     progress: bool = True,
@@ -74,6 +76,7 @@ def contrast(
         mask_obs=mask_obs,
         antibody_background=antibody_background,
     )
+    layer = layer_or_raw(layer, use_raw)
     slots = Slots(rna_mod=rna_mod, protein_mod=protein_mod, layer=layer, protein_layer=protein_layer)
     execution = execution_from(progress=progress)
 

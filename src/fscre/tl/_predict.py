@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING
 
+from fscre.container.modalities import layer_or_raw
 from fscre.core.docstrings import documented
 from fscre.core.errors import InputError
 from fscre.core.input_options import RNA_MOD, Slots
@@ -37,6 +38,7 @@ def predict(
     average_covariates: bool = PredictSettings.average_covariates,
     rna_mod: str = RNA_MOD,
     layer: str | None = None,
+    use_raw: bool | None = None,
     key_added: str = DEFAULT_KEY,
     to_obs: bool = False,
     copy: bool = False,
@@ -53,7 +55,8 @@ def predict(
     model
         From :func:`fscre.get.model`, or the path of a saved model or of a run's folder.
     interval
-        The level of prediction intervals: 0.5, 0.8, 0.9, 0.95 or 0.99. They hold for samples like the model's own.
+        The level of prediction intervals: 0.5, 0.8, 0.9, 0.95 or 0.99. They hold for samples like the model's own;
+        for another experiment, :func:`validate` can recalibrate the model.
     per_sample
         Whether each sample gets a width of its own, and a novel one no interval. `False` gives all samples
         :meth:`fscre.Model.half_widths`.
@@ -71,6 +74,8 @@ def predict(
     Also writes `obs[key_added + "_novelty"]`, a score of how unlike the training samples each sample is, and
     `obs[key_added + "_novel"]`, which is true where that is above 1. It sees a new lineage or tissue, but not one kind
     of T cell for another.
+
+    Several warnings are given as one short one, and `uns[key_added + "_warnings"]` lists them in full.
     """
     settings = PredictSettings(
         clean=clean,
@@ -80,6 +85,7 @@ def predict(
         zeros_absent=zeros_absent,
         average_covariates=average_covariates,
     )
+    layer = layer_or_raw(layer, use_raw)
     slots = Slots(rna_mod=rna_mod, layer=layer)
 
     # Predictions go to `.obsm`, so unlike the other tools this one has no record in `.uns` for `running` to complete.

@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from fscre.container.modalities import layer_or_raw
 from fscre.core.docstrings import documented
 from fscre.core.input_options import Slots
 from fscre.core.settings import (
@@ -48,6 +49,7 @@ def stability(
     max_share: int = FitSettings.max_share,
     n_min: int | None = FitSettings.n_min,
     n_genes: int = FitSettings.n_genes,
+    gene_choice: str = FitSettings.gene_choice,
     own_transcript: OwnTranscript = FitSettings.seat_own_transcript,
     min_variance: float = FitSettings.min_variance,
     clean: bool = FitSettings.clean,
@@ -55,6 +57,7 @@ def stability(
     rna_mod: str = Slots.rna_mod,
     protein_mod: str = Slots.protein_mod,
     layer: str | None = None,
+    use_raw: bool | None = None,
     protein_layer: str | None = None,
     mask_obs: Any = None,
     mask_var: Any = None,
@@ -99,6 +102,7 @@ def stability(
         max_share=max_share,
         n_min=n_min,
         n_genes=n_genes,
+        gene_choice=gene_choice,
         min_variance=min_variance,
         max_train=max_train,
         seat_own_transcript=own_transcript is not False,
@@ -125,6 +129,7 @@ def stability(
         reference=reference,
         trust_reference=trust_reference,
     )
+    layer = layer_or_raw(layer, use_raw)
     slots = Slots(rna_mod=rna_mod, protein_mod=protein_mod, layer=layer, protein_layer=protein_layer)
     execution = execution_from(n_jobs=n_jobs, progress=progress, checkpoints=checkpoints)
 

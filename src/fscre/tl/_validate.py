@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from fscre.container.modalities import layer_or_raw
 from fscre.core.docstrings import documented
 from fscre.core.input_options import Slots
 from fscre.core.settings import (
@@ -30,6 +31,7 @@ def validate(
     model: Model | str | os.PathLike[str],
     *,
     align: bool = True,
+    recalibrate: bool = False,
     covariates: str | Iterable[str] | None = None,
     groupby: str | None = None,
     own_transcript: OwnTranscript = True,
@@ -41,6 +43,7 @@ def validate(
     rna_mod: str = Slots.rna_mod,
     protein_mod: str = Slots.protein_mod,
     layer: str | None = None,
+    use_raw: bool | None = None,
     protein_layer: str | None = None,
     progress: bool = True,
     key_added: str = DEFAULT_KEY,
@@ -49,7 +52,7 @@ def validate(
     """Score a model on a second cohort whose proteins were measured, and test its lead genes there.
 
     Proteins are matched by name, or failing that by current symbol or by an antibody's name without its vendor's
-    additions. The measured proteins play no part in the predictions.
+    additions, or as CD279 is PD-1. The measured proteins play no part in the predictions.
 
     Parameters
     ----------
@@ -59,6 +62,9 @@ def validate(
     align
         Give each gene the mean and sd that it had in training, as in :func:`predict`, and score R² in each cohort's
         standardised units. `False` is for samples whose RNA and proteins were prepared as the model's were.
+    recalibrate
+        Also learn each protein's level and intervals in this experiment, from at least 20 samples, for
+        :func:`fscre.get.recalibrated_model`. That is done without aligning, and does not change the scores.
     covariates
         This cohort's sample annotations that the tests of lead genes adjust for.
     groupby
@@ -80,6 +86,7 @@ def validate(
         average_covariates=average_covariates,
     )
     design = CohortSettings(covariates=names_from(covariates), groupby=groupby)
+    layer = layer_or_raw(layer, use_raw)
     slots = Slots(rna_mod=rna_mod, protein_mod=protein_mod, layer=layer, protein_layer=protein_layer)
 
     with running(Validation, data, key=key_added, copy=copy, progress=progress) as output:
@@ -91,5 +98,6 @@ def validate(
             design=design,
             own_transcript=own_transcript,
             settings=settings,
+            recalibrate=recalibrate,
         )
     return output if copy else None

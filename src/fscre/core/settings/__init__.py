@@ -6,6 +6,7 @@ declaration, and `core/input_options.py` has the options of reading.
 
 from fscre.core.settings._cohort import CohortSettings
 from fscre.core.settings._constants import (
+    ALL_GENES,
     CHANCE_LEVEL,
     DEFAULT_GENE_SETS,
     DEFAULT_KEY,
@@ -13,6 +14,8 @@ from fscre.core.settings._constants import (
     INTERVAL_LEVELS,
     MIN_TEST,
     MIN_TRAIN,
+    N_VARIABLE_GENES,
+    PORTABLE_GENES,
 )
 from fscre.core.settings._enrichment import EnrichmentSettings
 from fscre.core.settings._fit import FitSettings
@@ -21,6 +24,7 @@ from fscre.core.settings._run import AssociationSettings, NameSettings, Proteome
 from fscre.core.settings._stability import StabilitySettings
 
 __all__ = [
+    "ALL_GENES",
     "CHANCE_LEVEL",
     "DEFAULT_GENE_SETS",
     "DEFAULT_KEY",
@@ -28,6 +32,8 @@ __all__ = [
     "INTERVAL_LEVELS",
     "MIN_TEST",
     "MIN_TRAIN",
+    "N_VARIABLE_GENES",
+    "PORTABLE_GENES",
     "AssociationSettings",
     "CohortSettings",
     "EnrichmentSettings",

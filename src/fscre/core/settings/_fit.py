@@ -9,7 +9,7 @@ from fscre.core.catalogue import METHODS, Method
 from fscre.core.checks import Choice, Count, Number, Switch
 from fscre.core.declaring import Settings, setting
 from fscre.core.errors import InputError
-from fscre.core.settings._constants import MIN_TRAIN
+from fscre.core.settings._constants import ALL_GENES, MIN_TRAIN, N_VARIABLE_GENES, PORTABLE_GENES
 
 _ABOUT_METHODS = " ".join(f"{name}: {method.about}." for name, method in METHODS.items())
 
@@ -28,6 +28,13 @@ class FitSettings(Settings):
         "They are added even if they raise its error, and count as selected.",
     )
     n_genes: int = setting(500, Count(least=1), "Genes, the most correlated ones, that enter the competition.")
+    gene_choice: str = setting(
+        "auto",
+        Choice(among=("auto", PORTABLE_GENES, ALL_GENES)),
+        "portable: leave out ribosomal, mitochondrial and nuclear genes, which follow the platform, and build the "
+        f"background on the {N_VARIABLE_GENES:,} most variable. all: use every gene. auto: portable for single cells.",
+        "Own transcripts are always kept. With `mask_var`, or another method than mixed, auto is all.",
+    )
     min_variance: float = setting(1e-4, Number(), "Drop genes that vary no more than this on the training samples.")
     max_train: int | None = setting(
         None,

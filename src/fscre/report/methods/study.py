@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from fscre.container.transforms import NONE, describe_transform
 from fscre.core.catalogue import METHODS
 from fscre.core.notes import count
-from fscre.core.settings import CHANCE_LEVEL, FALSE_DISCOVERY_RATE
+from fscre.core.settings import CHANCE_LEVEL, FALSE_DISCOVERY_RATE, N_VARIABLE_GENES, PORTABLE_GENES
 from fscre.lmm.background import EXACT, LOW_RANK, kind_for
 from fscre.report.methods.phrases import Settings, covariates_of, layers_of, listed
 from fscre.stability.splits import n_training
@@ -66,6 +66,8 @@ def model(step: Settings) -> Iterator[str]:
     """Describe the method of prediction, and the terms that were added to it."""
     kernel = _kernel_kind(step)
     yield _method(step, kernel)
+    if step.get("gene_choice") == PORTABLE_GENES:
+        yield _portable_genes(step)
 
     if layers_of(step):
         added = "a term for the target's own gene"
@@ -79,6 +81,13 @@ def model(step: Settings) -> Iterator[str]:
         )
     if covariates_of(step):
         yield f"All models adjusted for {covariates_of(step)}; levels of categories were shrunk as random effects."
+
+
+def _portable_genes(step: Settings) -> str:
+    left_out = "Ribosomal and mitochondrial genes and abundant nuclear RNAs were left out, unless own transcripts"
+    if not METHODS[step["method"]].has_background or step["n_input_genes"] <= N_VARIABLE_GENES:
+        return f"{left_out}."
+    return f"{left_out}, and the kernels had only the {N_VARIABLE_GENES:,} genes most variable in the training samples."
 
 
 def _kernel_kind(step: Settings) -> str:

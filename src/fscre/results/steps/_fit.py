@@ -8,6 +8,7 @@ from fscre.core.execution import one_thread
 from fscre.core.frames import stack_tables
 from fscre.core.settings import FitSettings
 from fscre.findings.swaps import can_compare, match_samples, report_skipped_check, warn_of_swaps
+from fscre.methods.gene_choice import with_settled_choice
 from fscre.model.final import FinalFit, run_final_fit
 from fscre.results.analysis import Analysis
 from fscre.results.further import further_inputs, reference_digest
@@ -17,6 +18,7 @@ from fscre.stability.tasks import background_kind
 def fit(analysis: Analysis, settings: FitSettings) -> None:
     """Fit each target on the whole cohort, whatever its groups, and check the samples."""
     cohort = analysis.cohort
+    settings = with_settled_choice(settings, cohort)
     with analysis.without_repeated_notes():
         inputs = further_inputs(
             cohort,

@@ -12,7 +12,9 @@ from fscre.core.errors import InputError
 from fscre.core.input_options import Slots
 from fscre.core.logs import logger, warn
 from fscre.core.settings import PredictSettings
+from fscre.core.wording import for_reader
 from fscre.ids.names import text_index
+from fscre.model.messages import one_warning
 from fscre.model.saved import Model
 
 BySample = TypeVar("BySample", pd.DataFrame, pd.Series)
@@ -36,10 +38,10 @@ def predict(
     if to_obs:
         _refuse_names_of_novelty(model.proteins)
 
-    prediction = model._predict(data, settings, slots.rna_mod, slots.layer)
-    half_widths = None
-    if interval is not None:
-        half_widths = prediction.reach(interval, per_sample=per_sample)
+    with one_warning(details_at=f"uns['{key}_warnings']") as details:
+        prediction = model._predict(data, settings, slots.rna_mod, slots.layer)
+        half_widths = None if interval is None else prediction.reach(interval, per_sample=per_sample)
+        names = _writable_names(model.proteins, key)
     novelty = pd.Series(np.nan, index=prediction.values.index)
     if prediction.novelty is None:
         logger.info("This model is from an earlier fscre, and cannot tell novel samples. Fit it again for that.")
@@ -47,8 +49,9 @@ def predict(
         novelty = pd.Series(prediction.novelty.score, index=novelty.index)
 
     predicted = _for_all_samples(prediction.values, data)
-    predicted = predicted.set_axis(_writable_names(model.proteins, key), axis="columns")
+    predicted = predicted.set_axis(names, axis="columns")
     data.obsm[key] = predicted
+    data.uns[f"{key}_warnings"] = [for_reader(message) for message in details]
     _write_intervals(data, key, half_widths)
     _write_novelty(data, key, novelty)
     if to_obs:

@@ -15,10 +15,11 @@ from fscre.core.execution import one_thread
 from fscre.core.settings import FitSettings, StabilitySettings
 from fscre.core.tables import of_proteins
 from fscre.findings.own_correlation import own_spearman
+from fscre.methods.gene_choice import with_settled_choice
 from fscre.results.analysis import Analysis, Outcome
 from fscre.results.further import further_inputs, reference_digest
 from fscre.stability.specificity import beyond_background, beyond_neighbours
-from fscre.stability.stable_genes import with_stable_genes
+from fscre.stability.stable_genes import LEAST_FREQUENCY, with_stable_genes
 from fscre.stability.study import Stability, run_stability
 from fscre.stability.tasks import background_kind
 from fscre.stability.verdicts import warn_of_low_power
@@ -30,6 +31,7 @@ def stability(analysis: Analysis, fit: FitSettings, settings: StabilitySettings,
     if analysis.design.by is not None and has_fixed_positions:
         raise InputError("With by, splits must be a scikit-learn splitter: positions cannot serve every group.")
 
+    fit = with_settled_choice(fit, analysis.cohort)
     study = partial(_study, fit=fit, settings=settings, splitter=splitter)
     analysis.run_and_store(Stability, study)
 
@@ -109,6 +111,7 @@ def _recorded(analysis: Analysis, fit: FitSettings, settings: StabilitySettings)
         "rna_digest": cohort.rna.digest,
         "reference": reference_digest(analysis.reference),
         "categorical_covariates": categorical,
+        "stable_frequency": LEAST_FREQUENCY,
     }
 
 
