@@ -16,7 +16,8 @@ HERE = Path(__file__).parent
 RELEASED = {path.stem: json.loads(path.read_text()) for path in sorted(HERE.glob("v*.json"))}
 ENTRIES = [(release, name) for release, names in RELEASED.items() for name in names]
 # Defaults that changed on purpose since each release. The upgrade notes say how to get each old one.
-CHANGED = {"v3": set(), "v2": {"n_splits", "--n-splits", "--jobs", "-j"}}
+CHANGED = {"v3": {"--gene-sets"}}
+CHANGED["v2"] = CHANGED["v3"] | {"n_splits", "--n-splits", "--jobs", "-j"}
 CHANGED["v1"] = CHANGED["v2"] | {
     "method",
     "--method",

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from pandas.testing import assert_frame_equal
 from scipy.stats import false_discovery_control
 
 from fscre import FscreWarning, InputError, get, tl
@@ -113,15 +112,24 @@ def test_the_summary_names_the_best_set_that_passes(studied):
     assert get.summary(studied)["gene_set"].tolist()[1:] == ["module 1", ""]
 
 
-def test_several_collections_are_corrected_together(studied, tmp_path):
-    first, second = dict(list(SETS.items())[:3]), dict(list(SETS.items())[2:])
-    (tmp_path / "second.gmt").write_text("".join("\t".join([term, "", *second[term]]) + "\n" for term in second))
-    together = tl.enrich(studied, gene_sets=[first, tmp_path / "second.gmt"], copy=True)
+def test_several_collections_share_the_error_rate_equally(studied, tmp_path):
+    small, large = dict(list(SETS.items())[:2]), dict(list(SETS.items())[1:])
+    (tmp_path / "second.gmt").write_text("".join("\t".join([term, "", *large[term]]) + "\n" for term in large))
+    together = tl.enrich(studied, gene_sets=[small, tmp_path / "second.gmt"], copy=True)
+    table = get.enrichment(together, "B").set_index("term")
     tl.enrich(studied, gene_sets=SETS)
-    assert_frame_equal(get.enrichment(together), get.enrichment(studied))
+    pvalues = get.enrichment(studied, "B").set_index("term")["pvalue"].reindex(list(SETS), fill_value=1)
 
-    name, sets = load_gene_sets(f"Hallmark, {tmp_path / 'second.gmt'}")
-    assert (name, len(sets)) == ("hallmark,second.gmt", 56)
+    # The set that both hold counts in the first, so two sets have half of all weight, and six the other half.
+    weights = np.array([4 / 2] * 2 + [4 / 6] * 6)
+    expected = np.maximum(pvalues, false_discovery_control((pvalues / weights).clip(upper=1)))
+    assert_allclose(table["pvalue"], pvalues[table.index])
+    assert_allclose(table["qvalue"], expected[table.index])
+    assert table["qvalue"].is_monotonic_increasing
+    assert set(table["n_sets"]) == {8}
+
+    name, sets, _ = load_gene_sets(f"Hallmark, {tmp_path / 'second.gmt'}")
+    assert (name, len(sets)) == ("hallmark,second.gmt", 57)
     clashing = load_gene_sets([{"module 2": ["G0"]}, tmp_path / "second.gmt"]).sets
     assert {"module 2 (custom)", "module 2 (second.gmt)", "module 3"} <= set(clashing)
     with pytest.raises(InputError, match="no gene sets 'reactom'"):

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 @long_over_groups(Enrichment)
 @documented()
 def enrichment(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
-    """One row per protein and gene set with a hit, the smallest `pvalue` first. `qvalue` corrects for `n_sets` sets.
+    """One row per protein and gene set with a hit, the smallest `qvalue` first. `qvalue` corrects for `n_sets` sets.
 
     `direction` is the mean sign of the set's selected `genes`: 1 if all rise with the protein, and −1 if all fall.
     `stable_genes` lists those of them that are stable.

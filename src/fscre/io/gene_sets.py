@@ -39,6 +39,7 @@ class GeneSets(NamedTuple):
 
     name: str
     sets: dict[str, list[str]]
+    collection_of: dict[str, int] | None = None  # where several collections were joined: the number of each set's
 
 
 _Collection = str | os.PathLike[str] | Mapping[str, Iterable[str]] | GeneSets
@@ -66,20 +67,26 @@ def load_gene_sets(source: GeneSetSource) -> GeneSets:
 
 def _joined(collections: list[GeneSets]) -> GeneSets:
     """Make one collection of several. Different sets of one name stay apart, each with its collection's name."""
-    distinct: dict[tuple[str, frozenset[str]], tuple[str, list[str]]] = {}
-    for collection in collections:
+    if len(collections) == 1:
+        return collections[0]
+
+    first_with: dict[tuple[str, frozenset[str]], int] = {}
+    for number, collection in enumerate(collections):
         for term, genes in collection.sets.items():
-            distinct.setdefault((term, frozenset(genes)), (collection.name, genes))
-    n_with_name = Counter(term for term, _ in distinct)
+            first_with.setdefault((term, frozenset(genes)), number)
+    n_with_name = Counter(term for term, _ in first_with)
 
     sets = {}
-    for (term, _), (collection_name, genes) in distinct.items():
-        name = term if n_with_name[term] == 1 else f"{term} ({collection_name})"
+    collection_of = {}
+    for (term, _), number in first_with.items():
+        collection = collections[number]
+        name = term if n_with_name[term] == 1 else f"{term} ({collection.name})"
         if name in sets:
-            raise InputError(f"Two collections called {collection_name!r} have different sets {term!r}. Rename one.")
-        sets[name] = genes
+            raise InputError(f"Two collections called {collection.name!r} have different sets {term!r}. Rename one.")
+        sets[name] = collection.sets[term]
+        collection_of[name] = number
     names = dict.fromkeys(collection.name for collection in collections)
-    return GeneSets(SEPARATOR.join(names), sets)
+    return GeneSets(SEPARATOR.join(names), sets, collection_of)
 
 
 def _from_mapping(source: Mapping[str, Iterable[str]]) -> GeneSets:

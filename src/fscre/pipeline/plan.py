@@ -133,4 +133,5 @@ def _files_among(*values: Any) -> list[Path]:
 
 
 def _checksum(gene_sets: GeneSets) -> str:
-    return digest({term: sorted(set(genes)) for term, genes in gene_sets.sets.items()})
+    sets = {term: sorted(set(genes)) for term, genes in gene_sets.sets.items()}
+    return digest(sets if gene_sets.collection_of is None else [sets, gene_sets.collection_of])

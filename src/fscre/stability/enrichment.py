@@ -68,6 +68,7 @@ class Universe:
     symbols: np.ndarray
     symbol_of_gene: np.ndarray  # for each gene of the data, its position among the symbols
     terms: list[str]
+    collections: np.ndarray  # for each term, the number of its collection
     members: sparse.csr_matrix  # terms × symbols
     n_listed: int  # distinct symbols in the sets, found in the data or not
 
@@ -104,7 +105,9 @@ class _Batch(NamedTuple):
     correlated: CorrelatedSets | None
 
 
-def match_sets(symbols: pd.Series, gene_sets: Mapping[str, list[str]]) -> Universe:
+def match_sets(
+    symbols: pd.Series, gene_sets: Mapping[str, list[str]], collection_of: Mapping[str, int] | None = None
+) -> Universe:
     """Find the sets' genes among the data's `symbols`. Both are compared by their current symbol, in upper case."""
     as_spelled = symbols.to_numpy(dtype=object)
     comparable = np.array([symbol.upper() for symbol in current_symbols(as_spelled)], dtype=object)
@@ -130,6 +133,7 @@ def match_sets(symbols: pd.Series, gene_sets: Mapping[str, list[str]]) -> Univer
         symbols=as_spelled[_first_gene_of_each(symbol_of_gene)],
         symbol_of_gene=symbol_of_gene,
         terms=terms,
+        collections=np.array([collection_of[term] if collection_of else 0 for term in terms], dtype=np.int64),
         members=members,
         n_listed=len(all_listed),
     )
@@ -309,8 +313,6 @@ def _test_protein(
     query: _Query, batch: _Batch, sets_of_symbol: sparse.csr_matrix, terms: np.ndarray
 ) -> dict[str, np.ndarray] | None:
     """Return the columns of one protein's rows, the best set first, or `None` if no set holds any of its genes."""
-    from scipy.stats import false_discovery_control
-
     universe = batch.universe
     selection = _Selection.of(query, universe)
     n_selected = len(selection.selected)
@@ -330,9 +332,9 @@ def _test_protein(
     counts = Overlaps(listed, overlaps[listed], sizes[listed], n_selected, n_eligible)
     pvalues[listed] = _pvalues(query, batch, selection, counts)
     qvalues = np.ones(len(sizes))
-    qvalues[is_tested] = false_discovery_control(pvalues[is_tested])
+    qvalues[is_tested] = _qvalues(pvalues[is_tested], universe.collections[is_tested])
 
-    listed = listed[np.argsort(pvalues[listed], kind="stable")]
+    listed = listed[np.lexsort((pvalues[listed], qvalues[listed]))]
     n_rows = len(listed)
     stable_hits = sets_of_symbol[selection.stable].tocsc()
     sign_sums = selection.sign[selection.selected] @ hits
@@ -351,6 +353,20 @@ def _test_protein(
         "direction": sign_sums[listed] / overlaps[listed],
         "stable_genes": _gene_lists(stable_hits, universe.symbols[selection.stable], listed),
     }
+
+
+def _qvalues(pvalues: np.ndarray, collections: np.ndarray) -> np.ndarray:
+    """Correct by Benjamini and Hochberg, with weights that give each collection an equal share of the error rate.
+
+    Without them, Reactome's 1,499 sets would drown Hallmark's 50. In one collection, all weights are 1.
+    """
+    from scipy.stats import false_discovery_control
+
+    _, collection, sizes = np.unique(collections, return_inverse=True, return_counts=True)
+    weights = sizes.mean() / sizes[collection]
+    qvalues = false_discovery_control((pvalues / weights).clip(max=1))
+    # A large weight could otherwise let a set pass on the other collections' discoveries alone.
+    return np.maximum(qvalues, pvalues)
 
 
 def _gene_lists(hits: sparse.csc_matrix, selected_symbols: np.ndarray, sets: np.ndarray) -> np.ndarray:

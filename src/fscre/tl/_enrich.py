@@ -52,7 +52,8 @@ def enrich(
     gene_sets
         `"hallmark"` or `"reactome"` (bundled), the path of a GMT file, a mapping from names to symbols, or an online
         Enrichr library as `"enrichr:NAME"`. A name with a year in it, such as `"KEGG_2021_Human"`, needs no prefix.
-        Several are tested together, as a list or with commas: `["hallmark", "reactome"]`.
+        Several, as a list or with commas, are tested together and share the error rate equally. `fscre run` takes
+        `["hallmark", "reactome"]`.
 
     Returns
     -------

@@ -7,7 +7,6 @@ from typing import Any
 
 from fscre.core.checks import File, Rule, Several, Switch
 from fscre.core.declaring import Settings, setting
-from fscre.core.settings._constants import DEFAULT_GENE_SETS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +42,7 @@ class NameSettings(Settings):
     )
     own_transcript_map: str | None = setting(None, File(), "Lines of a protein, a tab and its genes.")
     gene_sets: Any = setting(
-        DEFAULT_GENE_SETS,
+        "hallmark,reactome",
         Rule("SETS"),
         "hallmark or reactome (bundled), a GMT file, or enrichr:NAME (online). Put commas between several.",
     )

@@ -81,6 +81,8 @@ def enrichment(step: Settings) -> Iterator[str]:
 
     caveat = "" if allows_for_correlation else ", which treat genes as independent,"
     yield f"P-values{caveat} were adjusted within each protein (Benjamini and Hochberg 1995)."
+    if SEPARATOR in str(step["gene_sets"]):
+        yield "They were weighted so that each collection had an equal share of the error rate (Genovese et al. 2006)."
 
 
 def protein_classes(step: Settings) -> Iterator[str]:

@@ -23,6 +23,8 @@ _OF_OTHER_STEPS = {
     "Society B 21:396–399.",
     "Wu and Smyth 2012": "Wu and Smyth (2012). Camera: a competitive gene set test accounting for inter-gene "
     "correlation. Nucleic Acids Research 40:e133.",
+    "Genovese et al. 2006": "Genovese, Roeder and Wasserman (2006). False discovery control with p-value weighting. "
+    "Biometrika 93:509–524.",
     "Gillespie et al. 2022": "Gillespie et al. (2022). The reactome pathway knowledgebase 2022. Nucleic Acids "
     "Research.",
     "Liberzon et al. 2015": "Liberzon et al. (2015). The Molecular Signatures Database hallmark gene set collection. "

@@ -66,7 +66,7 @@ def enrich(
     translated = translate_sets(gene_sets.sets, symbols, species_of(symbols))
     if translated.note:
         logger.info(translated.note)
-    universe = match_sets(symbols, translated.sets)
+    universe = match_sets(symbols, translated.sets, gene_sets.collection_of)
     _report_match(universe, n_sets=len(gene_sets.sets))
 
     result = run_enrichment(study, targets, universe, settings, seed, execution, confounders)
