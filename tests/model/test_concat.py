@@ -56,7 +56,9 @@ def test_test_rows_have_no_say_in_the_scale(pair, held_out):
     def study():
         joined = fscre.concat(pair)
         tl.stability(joined, "G0", splits=[(np.setdiff1d(np.arange(110), held_out), held_out)], baselines=())
-        return get.selection(joined), get.held_out(joined)["predicted"]
+        # These columns, and so the order of the rows, describe all samples once the splits are done.
+        selection = get.selection(joined).drop(columns=["correlation", "correlation_qvalue", "stable"])
+        return selection.sort_values("gene", ignore_index=True), get.held_out(joined)["predicted"]
 
     selection, predicted = study()
     for part in pair.values():
