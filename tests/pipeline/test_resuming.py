@@ -85,9 +85,9 @@ def test_a_stopped_contrast_repeats_only_the_unfinished_proteins(make_cohort, tm
 
     monkeypatch.setattr(table, "_PROTEINS_PER_CHECKPOINT", 2)
     monkeypatch.setattr(table, "levels_and_slopes", stop_once)
-    options = {"path": tmp_path / "in.h5mu", "by": "arm", "overwrite": False, "progress": False}
+    options = {"path": tmp_path / "in.h5mu", "by": "arm", "protein_score": "beyond_rna"}
     with pytest.raises(KeyboardInterrupt):
-        compare(tmp_path / "out", **options)
-    resumed = compare(tmp_path / "out", **options)
+        compare(tmp_path / "out", overwrite=False, progress=False, **options)
+    resumed = compare(tmp_path / "out", overwrite=False, progress=False, **options)
     assert batch_sizes == [2, 1, 1]
     assert_frame_equal(get.contrasts(resumed), expected)

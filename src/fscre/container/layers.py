@@ -77,7 +77,8 @@ class _Found(NamedTuple):
                 f"limit is {_MOST_VALUES:,} values. Keep the features that matter, such as those of the targets' genes."
             )
         values = _all_missing(len(self.is_present), len(self.features))
-        values[self.is_present] = self.values.astype(np.float32).toarray() if self.is_sparse else self.values
+        present = self.values
+        values[self.is_present] = present if isinstance(present, np.ndarray) else present.astype(np.float32).toarray()
         return Layer(values, self.features, self.symbols, self.is_binary)
 
 

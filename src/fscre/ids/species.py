@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cache
 from typing import NamedTuple
 
@@ -75,11 +75,11 @@ def translate_sets(gene_sets: Mapping[str, list[str]], symbols: Iterable[str], s
     if species_of_sets == species:
         return TranslatedSets(gene_sets, note="")
 
-    symbols = text_index(symbols).unique()
-    of_data = comparable(symbols, species, species_of_sets)
+    distinct = text_index(symbols).unique()
+    of_data = comparable(distinct, species, species_of_sets)
     of_sets = comparable(listed, species_of_sets, species)
     symbols_with_key: dict[str, list[str]] = {}
-    for symbol, key in zip(symbols, of_data.keys, strict=True):
+    for symbol, key in zip(distinct, of_data.keys, strict=True):
         symbols_with_key.setdefault(key, []).append(symbol)
     counterparts = {gene: symbols_with_key.get(key, [gene]) for gene, key in zip(listed, of_sets.keys, strict=True)}
 
@@ -90,7 +90,7 @@ def translate_sets(gene_sets: Mapping[str, list[str]], symbols: Iterable[str], s
     if species == HUMAN:
         mapped = f"{of_sets.n_orthologues:,} of the sets' {len(listed):,} genes"
     else:
-        mapped = f"{of_data.n_orthologues:,} of the data's {len(symbols):,} genes"
+        mapped = f"{of_data.n_orthologues:,} of the data's {len(distinct):,} genes"
     note = f"The data has {species} genes and the sets have {species_of_sets} ones: {mapped} were mapped by orthologue."
     return TranslatedSets(translated, note)
 
@@ -104,10 +104,10 @@ def human_orthologue(symbol: str, species: str) -> str | None:
     return None
 
 
-def warn_of_other_species(trained_on: Iterable[str], given: Iterable[str], *, model: str = "model") -> None:
+def warn_of_other_species(trained_on: Collection[str], given: Collection[str]) -> None:
     """Warn if a model's genes and those of the RNA that it is used on are of different species."""
-    trained_on, given = text_index(trained_on), text_index(given)
-    if trained_on.isin(given).mean() > 0.5:  # which spares reading the tables
+    shared_names = text_index(trained_on).isin(text_index(given))
+    if shared_names.mean() > 0.5:  # which spares reading the tables
         return
     species, new_species = species_of(trained_on), species_of(given)
     if species == new_species:
@@ -115,7 +115,7 @@ def warn_of_other_species(trained_on: Iterable[str], given: Iterable[str], *, mo
     wanted = comparable(trained_on, species, new_species).keys
     n_found = wanted.isin(comparable(given, new_species, species).keys).sum()
     warn(
-        f"The {model} was trained on {species} genes, and this RNA looks like a {new_species}'s. Of its "
+        f"The model was trained on {species} genes, and this RNA looks like a {new_species}'s. Of its "
         f"{len(wanted):,} genes, {n_found:,} have an orthologue here. What predicts a protein in one species need not "
         "in another, so check it against measured proteins, with fscre.tl.validate."
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 
@@ -111,12 +111,9 @@ def all_own_transcripts(cohort: Cohort, own_transcript: OwnTranscript) -> list[n
     rna = cohort.rna
     # Of genes that share a symbol, their values decide which is the transcript.
     of_rna = (tuple(rna.genes.tolist()), tuple(rna.symbols.tolist()), rna.digest)
-    key = (
-        text_key(cohort.protein_var),
-        of_rna,
-        repr(given_transcripts(own_transcript, cohort.protein_var)),
-        type(own_transcript),
-    )
+    given = given_transcripts(own_transcript, cohort.protein_var)
+    is_mapping = isinstance(own_transcript, Mapping)  # whose genes must be in the RNA, unlike a column's
+    key = (text_key(cohort.protein_var), of_rna, repr(given), is_mapping)
     with quietly():
         return _OWN_OF_ALL.get(key, lambda: own_transcripts(cohort, every_protein, own_transcript))
 
