@@ -31,9 +31,9 @@ def test_sorting_starts_by_verdict_goes_both_ways_and_keeps_skipped_proteins_las
     summary = get.summary(results)
     assert listed(page)[-2:] == ["noise", "empty"]
     for ascending in (False, True):
-        press(page, "R²")
-        assert listed(page) == list(summary.sort_values("r2", ascending=ascending)["protein"])
-    assert page.locator("th[aria-sort=ascending]").text_content() == "R²"
+        press(page, "Accuracy")
+        assert listed(page) == list(summary.sort_values("pearson", ascending=ascending)["protein"])
+    assert page.locator("th[aria-sort=ascending]").text_content() == "Accuracy\xa0r"
     press(page, "Protein")
     assert listed(page)[-3:] == ["empty", "G0", "noise"]
 

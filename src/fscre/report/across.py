@@ -231,11 +231,16 @@ def _outliers(data: Any, key: str, settings: dict[str, Any]) -> Section | None:
 
 
 def _groups_of_samples(data: Any, key: str) -> dict[str, str]:
-    """Return the group that each sample was studied in, where there are groups."""
+    """Return the group that each sample was studied or tested in, where there are groups."""
     groups = {}
     for group, group_key in group_keys(data, key, Stability).items():
         samples = load_step(data, group_key, Stability).samples["sample"]
         groups.update(dict.fromkeys(samples, group))
+
+    # The gene tests do not store their samples.
+    by = get.settings(data, key=key).get("associate", {}).get("by")
+    if not groups and by is not None and by in data.obs:
+        return data.obs[by].dropna().astype(str).to_dict()
     return groups
 
 

@@ -33,11 +33,17 @@ const counted = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" :
 const percent = (share) => `${100 * share}%`;
 const capital = (text) => text[0].toUpperCase() + text.slice(1);
 const listed = (names) => new Intl.ListFormat("en-GB").format(names);
-const shortened = (name, most = 22) => (name.length > most ? `${name.slice(0, most - 1)}…` : name);
 /** A heading may wrap, but not before a lone symbol such as r or q. */
 const tied = (heading) => heading.replace(/ (?=\S$)/, NO_BREAK);
 /** The items with a separator between each two. */
 const separated = (items, separator = ", ") => items.flatMap((item) => [separator, item]).slice(1);
+
+/** A name of limited length. The middle goes, since names that begin alike often differ at the end. */
+function shortened(name, most = 22) {
+  if (name.length <= most) return name;
+  const nLast = Math.floor(most / 3);
+  return `${name.slice(0, most - nLast - 1)}…${name.slice(-nLast)}`;
+}
 
 /** The first names, and then a count of the rest. */
 function firstFew(names, most) {

@@ -61,7 +61,7 @@ function stableTable(protein) {
     return row(rowHeading(gene, idNote(gene)), figures.map(numberCell));
   });
   const numbers = ["Correlation", "Effect", "Frequency", "Gene's q"].map(numberHeading);
-  return table([wordHeading("Gene"), ...numbers], rows);
+  return stacking(table([wordHeading("Gene"), ...numbers], rows));
 }
 
 /** The first leads with their signs, as a table shows them. */

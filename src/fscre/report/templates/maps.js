@@ -25,6 +25,9 @@ function heatMap(corner, columnNames, rows, { upright = true } = {}) {
   return withArrowKeys(map);
 }
 
+const isScored = (protein) => mainScore(protein) != null;
+const scoredGroups = groups.filter((group) => proteins.some((protein) => protein.group === group && isScored(protein)));
+
 function groupEntry(protein) {
   if (!protein) return wordCell();
   const score = mainScore(protein);
@@ -36,14 +39,14 @@ function groupEntry(protein) {
 
 /** Proteins by groups, which takes the place of the scatter plot in a study by groups. */
 function drawGroupMap(shown) {
-  const names = firstDistinct(shown.map((protein) => protein.name), MAP_ROWS);
+  const names = firstDistinct(shown.filter(isScored).map((protein) => protein.name), MAP_ROWS);
   const rows = names.map((name) => {
-    const entries = groups.map((group) => groupEntry(inGroup(name, group)));
+    const entries = scoredGroups.map((group) => groupEntry(inGroup(name, group)));
     return row(rowHeading(shortened(labelOf(findProtein(name)), 30)), entries);
   });
-  const map = heatMap("Protein", groups.map((group) => shortened(group, 30)), rows, { upright: groups.length > 3 });
+  const map = heatMap("Protein", scoredGroups.map((group) => shortened(group, 30)), rows, { upright: scoredGroups.length > 3 });
   // Where the figures would not fit their columns, the shades stand alone.
-  const neededWidth = MAP_NAMES_WIDTH + FIGURE_WIDTH * groups.length;
+  const neededWidth = MAP_NAMES_WIDTH + FIGURE_WIDTH * scoredGroups.length;
   const rule = `@container (max-width: ${neededWidth}px) { #map .figure-in-map { font-size: 0; } }`;
   byId("panel").replaceChildren(make("div", { id: "map" }, make("style", {}, rule), map));
 }
@@ -108,7 +111,7 @@ function stableGeneMap(candidates, width) {
     return row(rowHeading(mapLink(protein, shown)), squares);
   });
   const map = heatMap("Protein", genes.map((gene) => searchLink(gene, 16)), rows);
-  const caption = mapCaption(shown, candidates, genes.length, counted(new Set(lists.flat()).size, "stable gene"));
+  const caption = mapCaption(shown, candidates, genes, lists, "stable gene");
   return [sized(map, namesWidth, genes.length), caption];
 }
 
@@ -129,13 +132,19 @@ function geneSetMap(candidates, width) {
     return row(rowHeading(searchLink(terms[term], 60)), squares);
   });
   const map = heatMap("Gene set", shown.map((protein) => mapLink(protein, shown)), rows);
-  const caption = mapCaption(shown, candidates, shownTerms.length, counted(new Set(lists.flat()).size, "gene set"));
+  const caption = mapCaption(shown, candidates, shownTerms, lists, "gene set");
   return [sized(map, namesWidth, shown.length), caption];
 }
 
-function mapCaption(shown, candidates, nShown, all) {
+/** Says how many of the proteins that have any are `shown`, and how many of the items in their `lists`. */
+function mapCaption(shown, candidates, items, lists, noun) {
+  const part = (nShown, nAll) => (nShown < nAll ? `${whole(nShown)} of ` : "");
   const unit = groups.length ? "case" : "protein";
-  return aside(`Shown: ${whole(shown.length)} of ${counted(candidates.length, unit)} with any, and ${nShown} of their ${all}.`);
+  const nItems = new Set(lists.flat()).size;
+  return aside(
+    `The map has ${part(shown.length, candidates.length)}the ${counted(candidates.length, unit)} with any, `,
+    `and ${part(items.length, nItems)}their ${counted(nItems, noun)}.`,
+  );
 }
 
 /** Proteins by their stable genes and by their gene sets, with as many columns as fit the `width`. */
