@@ -136,6 +136,12 @@ def bulk_cohort():
     return cohort(annotations, rna=rna, prot=proteins)
 
 
+def default_splits():
+    data, _ = old_and_new(bulk_cohort())
+    tl.stability(data, ["G0", "G10"], covariates="batch", n_models=2, **QUIET)
+    return tables_of(data, *STUDY_TABLES, "held_out")
+
+
 def bulk():
     data, new = old_and_new(bulk_cohort())
     covariates = ["batch", "age"]
@@ -387,6 +393,7 @@ CASES = {
     case.__name__: case
     for case in (
         bulk,
+        default_splits,
         proteome,
         gross_outliers,
         borderline_outliers,

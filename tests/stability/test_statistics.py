@@ -13,7 +13,7 @@ from fscre.methods.contamination import spike_at_random, spike_targeted
 from fscre.methods.pools import make_pool
 from fscre.methods.ridge import RIDGE_PENALTIES
 from fscre.methods.training import Training
-from fscre.stability.evaluation import score
+from fscre.stability.scoring import accuracy_of, moments_of, score
 from fscre.stability.significance import interval_half_widths, permutation_qvalues
 
 
@@ -46,8 +46,18 @@ def test_scores():
     predicted, observed, trained = np.random.default_rng(0).normal(size=(3, 20))
     mspe = np.mean((predicted - observed) ** 2) / trained.var(ddof=1)
     expected = np.corrcoef(predicted, observed)[0, 1], r2_score(observed, predicted), mspe
-    assert_allclose(score(predicted, observed, trained), expected)
-    assert score(np.ones(20), observed, trained)[0] == 0
+    assert_allclose(score(predicted, observed, np.ones(20), trained), expected)
+    assert score(np.full(20, 0.1), observed, 1 / np.arange(1, 21), trained)[0] == 0
+
+
+def test_a_weight_counts_as_that_many_copies_of_a_sample():
+    predicted, observed, trained = np.random.default_rng(0).normal(size=(3, 20))
+    copies = 1 + np.arange(20) % 3
+    expected = score(predicted.repeat(copies), observed.repeat(copies), np.ones(copies.sum()), trained)
+    assert_allclose(score(predicted, observed, copies / 7, trained), expected)
+
+    accuracy = accuracy_of(moments_of(predicted[None], observed[None], copies / 7)[None, None])
+    assert_allclose([accuracy.pearson.item(), accuracy.r2.item()], expected[:2])
 
 
 def test_qvalues_by_hand():

@@ -1,4 +1,7 @@
+import pickle
+
 import joblib
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
 
@@ -29,3 +32,23 @@ def test_dask_workers_give_the_same_tables(client, tmp_path, with_checkpoints):
         tables = studied(checkpoints=tmp_path if with_checkpoints else None)
     assert len([task for task in stream.data if "_on_one_thread" in str(task["key"])]) == 6
     assert all(table.equals(other) for table, other in zip(tables, expected, strict=True))
+
+
+@pytest.mark.parametrize("with_checkpoints", [False, True])
+def test_the_rna_is_sent_once_and_not_with_every_split(client, make_cohort, tmp_path, monkeypatch, with_checkpoints):
+    mdata = make_cohort(n_genes=5000)
+    rna_bytes = mdata["rna"].X.astype(np.float32).nbytes
+    sent = []
+
+    def counting(send):
+        def counted(*arguments, **keywords):
+            sent.append(len(pickle.dumps([arguments, keywords.get("tasks")])))
+            return send(*arguments, **keywords)
+
+        return counted
+
+    monkeypatch.setattr(client, "scatter", counting(client.scatter))
+    monkeypatch.setattr(client, "submit", counting(client.submit))
+    with joblib.parallel_config(backend="dask"):
+        fscre.tl.stability(mdata, "A", n_splits=8, progress=False, checkpoints=tmp_path if with_checkpoints else None)
+    assert rna_bytes < sum(sent) < 2 * rna_bytes

@@ -38,10 +38,15 @@ class Method(NamedTuple):
     cleans_new: bool = True  # whether the samples that it predicts are cleaned too
     has_background: bool = False
     shares_genes: bool = False  # whether it takes `max_share` and `n_min`
+    selecting_function: str = ""  # a quicker `function` that selects the same genes, though its model is not the same
 
     @property
     def fit(self) -> Callable[..., Any]:
         return _resolved(f"fscre.methods.{self.function}")
+
+    @property
+    def select(self) -> Callable[..., Any]:
+        return _resolved(f"fscre.methods.{self.selecting_function or self.function}")
 
 
 class Baseline(NamedTuple):
@@ -50,6 +55,7 @@ class Baseline(NamedTuple):
     function: str  # in `fscre.methods`, from a `Training` to a `ProteinModel`, or to `None` if it does not apply
     screens_uncleaned: bool = True  # whether it starts from the paper's filter and screen
     has_own_kernels: bool = False
+    is_cheap: bool = False  # whether it is scored in every split that the method is
 
     @property
     def fit(self) -> Callable[..., Any]:
@@ -123,6 +129,7 @@ METHODS = {
         batch_size=6144,
         max_train=None,
         has_background=True,
+        selecting_function="mixed:select_genes",
     ),
     "adaptive": Method(
         about="the ensemble alone, adapted to real data",
@@ -141,7 +148,7 @@ METHODS = {
     ),
 }
 BASELINE_MODELS = {
-    "own_transcript": Baseline("baselines:own_transcript", screens_uncleaned=False),
+    "own_transcript": Baseline("baselines:own_transcript", screens_uncleaned=False, is_cheap=True),
     "own_background": Baseline("mixed:own_background", has_own_kernels=True),
     "ridge": Baseline("baselines:ridge"),
     "elastic_net": Baseline("baselines:elastic_net"),

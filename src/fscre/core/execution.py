@@ -27,6 +27,22 @@ Outcome = TypeVar("Outcome")
 _SECONDS_BETWEEN_PARENT_CHECKS = 0.5
 
 
+@dataclass(frozen=True, eq=False)
+class SharedData:
+    """Large data that many tasks are cut from. Each task is then given as an outline, which says what it needs."""
+
+    data: Any
+    cut: Callable[[Any, Any], Any]  # from an outline and the data to a task
+    n_bytes: int
+
+    def __sizeof__(self) -> int:
+        """Dask goes by this size to send an argument to a worker once, and not with every call."""
+        return self.n_bytes
+
+    def task(self, outline: Any) -> Any:
+        return self.cut(outline, self.data)
+
+
 @dataclass(frozen=True)
 class Execution:
     """How work is run. None of this changes a result."""
@@ -47,19 +63,19 @@ class Execution:
 
     def map(
         self,
-        work: Callable[[Item], Outcome],
+        work: Callable[..., Outcome],
         items: Iterable[Item],
         n_items: int,
-        *,
+        *common: Any,
         in_order: bool = True,
         in_threads: bool = False,
     ) -> Iterator[Outcome]:
-        """Yield `work(item)` for each item. Items are made only as workers come free, which bounds the memory.
+        """Yield `work(item, *common)` for each item. Items are made as workers come free, which bounds the memory.
 
         Items that all refer to one large matrix go `in_threads`, since processes would each need a copy.
         """
         if n_items == 1 or self.n_workers == 1:
-            return (_on_one_thread(work, item) for item in items)
+            return (_on_one_thread(work, item, *common) for item in items)
 
         parallel = joblib.Parallel(
             self.n_workers,
@@ -68,31 +84,43 @@ class Execution:
             batch_size=1,
             **_backend_options(in_threads=in_threads),
         )
-        calls = (joblib.delayed(_on_one_thread)(work, item) for item in items)
+        calls = (joblib.delayed(_on_one_thread)(work, item, *common) for item in items)
         return _outcomes(parallel, calls)
 
     def run(
         self,
-        work: Callable[[Item], Arrays],
-        tasks: Iterable[Item],
+        work: Callable[..., Arrays],
+        tasks: Iterable[Any],
         n_tasks: int,
         *,
         in_threads: bool,
         warm_up: Callable[[], None],
+        shared: SharedData | None = None,
     ) -> Iterator[Arrays]:
         """Yield `work(task)` for each task in order, as `map` does, but skip the tasks that have a checkpoint.
 
         `warm_up` is called before worker processes start, to do once what each of them would otherwise repeat.
+        With `shared` data, the `tasks` are outlines. A cluster's workers get the data once and cut the tasks out
+        themselves. Local processes keep nothing between calls, and so get each task ready cut.
         """
         if self.n_workers > 1 and not in_threads:
             warm_up()
+
+        common: tuple[SharedData, ...] = ()
+        prepare = _as_it_is
+        if shared is not None and _uses_local_processes():
+            prepare = shared.task
+        elif shared is not None:
+            common = (shared,)
+            work = partial(_cut_and_work, work)
+
         if self.checkpoints is None:
-            yield from self.map(work, tasks, n_tasks, in_threads=in_threads)
+            yield from self.map(work, map(prepare, tasks), n_tasks, *common, in_threads=in_threads)
             return
 
         # A result is saved when it arrives, not when its turn comes: one slow worker must not hold up all saving.
-        jobs = _jobs(tasks, self.checkpoints)
-        arrivals = self.map(partial(_finish, work), jobs, n_tasks, in_order=False, in_threads=in_threads)
+        jobs = _jobs(tasks, prepare, self.checkpoints, data_key=None if shared is None else key_of(shared.data))
+        arrivals = self.map(partial(_finish, work), jobs, n_tasks, *common, in_order=False, in_threads=in_threads)
         waiting: dict[int, Arrays] = {}
         next_position = 0
         for finished in arrivals:
@@ -122,28 +150,42 @@ class _Pending(Generic[Item]):
     task: Item
 
 
-def _jobs(tasks: Iterable[Item], checkpoints: Checkpoints) -> Iterator[_Pending[Item] | _Finished]:
-    """Yield each task, or its saved result in its place."""
+def _as_it_is(outline: Any) -> Any:
+    return outline
+
+
+def _cut_and_work(work: Callable[[Any], Arrays], outline: Any, shared: SharedData) -> Arrays:
+    return work(shared.task(outline))
+
+
+def _jobs(
+    tasks: Iterable[Any], prepare: Callable[[Any], Item], checkpoints: Checkpoints, data_key: str | None
+) -> Iterator[_Pending[Item] | _Finished]:
+    """Yield each task as it goes to a worker, or its saved result in its place."""
     for position, task in enumerate(tasks):
-        key = key_of(task)
+        key = key_of((data_key, task))
         saved = checkpoints.load(key)
         if saved is None:
-            yield _Pending(position, key, task)
+            yield _Pending(position, key, prepare(task))
         else:
             yield _Finished(position, key, saved, is_new=False)
 
 
-def _finish(work: Callable[[Item], Arrays], job: _Pending[Item] | _Finished) -> _Finished:
+def _finish(work: Callable[..., Arrays], job: _Pending[Item] | _Finished, *common: SharedData) -> _Finished:
     if isinstance(job, _Finished):
         return job
-    return _Finished(job.position, job.key, work(job.task), is_new=True)
+    return _Finished(job.position, job.key, work(job.task, *common), is_new=True)
+
+
+def _uses_local_processes() -> bool:
+    backend, _ = get_active_backend()
+    return isinstance(backend, LokyBackend | MultiprocessingBackend)
 
 
 def _backend_options(*, in_threads: bool) -> dict[str, Any]:
     """Return the arguments of `joblib.Parallel` that suit the backend that the user has chosen."""
     backend, _ = get_active_backend()
-    uses_local_processes = isinstance(backend, LokyBackend | MultiprocessingBackend)
-    if not uses_local_processes:
+    if not _uses_local_processes():
         if not backend.supports_return_generator:
             raise InputError(
                 f"joblib's {type(backend).__name__} cannot hand over results as they finish, which fscre needs. "
@@ -203,8 +245,8 @@ def one_thread() -> Any:
     return _thread_pools().limit(limits=1)
 
 
-def _on_one_thread(work: Callable[[Item], Outcome], item: Item) -> Outcome:
+def _on_one_thread(work: Callable[..., Outcome], *arguments: Any) -> Outcome:
     with one_thread():
-        outcome = work(item)
+        outcome = work(*arguments)
     release_freed_memory()
     return outcome

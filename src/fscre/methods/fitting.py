@@ -37,12 +37,22 @@ class Ensemble(NamedTuple):
 
 def fit_protein(training: Training, n_models: int, *, genes_only: bool = False) -> ProteinModel:
     """Fit the method that the settings name. With `genes_only`, it may stop once its genes are selected."""
-    if not training.varies:
-        raise UnfittableError("the protein has one value in all training samples")
+    _check_varies(training)
     method = training.settings.chosen_method
     if genes_only and method.has_background:
         return fit_adaptive_method(competing_rows(training), n_models)
     return method.fit(training, n_models)
+
+
+def select_for_protein(training: Training, n_models: int) -> ProteinModel:
+    """Return a model that has the genes and effects which `fit_protein` selects, but is not meant to predict."""
+    _check_varies(training)
+    return training.settings.chosen_method.select(training, n_models)
+
+
+def _check_varies(training: Training) -> None:
+    if not training.varies:
+        raise UnfittableError("the protein has one value in all training samples")
 
 
 def allow_absent_covariates(model: ProteinModel, training: Training, n_models: int) -> ProteinModel:

@@ -22,7 +22,7 @@ from fscre.methods.layers.sources import Weighted
 from fscre.methods.layers.terms import RNA_ALONE, Further
 from fscre.methods.new_values import GeneCleaner
 from fscre.methods.protein_model import NOT_SPARSE, Equation, Lacking, ProteinModel
-from fscre.methods.second_modes import gross_excess, supported_transcripts
+from fscre.methods.second_modes import gross_excess, may_have_gross_outliers, supported_transcripts
 from fscre.methods.training import Standardized, Training
 from fscre.numeric.ranking import strongest
 from fscre.numeric.scales import reciprocal
@@ -71,6 +71,19 @@ def fit_mixed(training: Training, n_models: int) -> ProteinModel:
             equation = _finish(training, ensemble, design, fit, error_left=_error_ratio(fit, rna_fit))
         model = model._replace(equations=(equation, *without_layers), before_sources=(*model.before_sources, model))
     return model
+
+
+def select_genes(training: Training, n_models: int) -> ProteinModel:
+    """Fit only the ensemble of `fit_mixed`. That needs no kernels, unless the protein may have gross outliers."""
+    if may_have_gross_outliers(training.y):
+        ensemble, design, _ = _robust_start(training, n_models)
+        own = design.own
+    else:
+        ensemble = fit_ensemble(competing_rows(training), n_models)
+        own = supported_transcripts(training, training.included_transcripts(ensemble.passed))
+    sparse, submodel, cleaner = _on_all_genes(ensemble, own)
+    equation = Equation(sparse, sparse, submodel, cleaner, own_weight=ensemble.own_weight)
+    return ProteinModel((equation,), len(training.y), ensemble.passed)
 
 
 def own_background(training: Training) -> ProteinModel:

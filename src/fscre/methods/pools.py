@@ -88,6 +88,10 @@ class Pool(ABC):
         return self._cached((kernels, noise.key, len(further.kernels)), with_layers)
 
     @abstractmethod
+    def learn_backgrounds(self, names: list[str]) -> tuple[dict[str, Kernels], dict[str, Background]]:
+        """Return the named kernels, and their backgrounds among all rows."""
+
+    @abstractmethod
     def standardized(self, genes: np.ndarray, *, cleaned: bool) -> tuple[np.ndarray, ...]:
         """Return some genes' standardised values (genes × rows), their means and their sds."""
 
@@ -122,15 +126,28 @@ def make_pool(
     baseline_kernels: bool = False,
 ) -> tuple[Pool, dict[str, Kernels]]:
     """Return a pool of all rows, and the kernels that relate new samples to its backgrounds."""
+    return with_kernels(cleaned_pool(values, n_shared, settings, candidates), baseline_kernels=baseline_kernels)
+
+
+def cleaned_pool(values: Any, n_shared: int, settings: FitSettings, candidates: np.ndarray | None = None) -> Pool:
+    """Return a pool of all rows that has no backgrounds, which is enough to select genes."""
     if candidates is None:
         candidates = np.ones(values.shape[1], dtype=bool)
+    make = _sparse_pool if isinstance(values, SparseRows) else _dense_pool
+    return make(values, n_shared, settings, candidates)
+
+
+def with_kernels(pool: Pool, *, baseline_kernels: bool = False) -> tuple[Pool, dict[str, Kernels]]:
+    """Give a `cleaned_pool` its backgrounds, and return their kernels beside it."""
     wanted = []
-    if settings.chosen_method.has_background:
+    if pool.settings.chosen_method.has_background:
         wanted.append(METHOD_KERNELS)
     if baseline_kernels:
         wanted.append(BASELINE_KERNELS)
-    make = _sparse_pool if isinstance(values, SparseRows) else _dense_pool
-    return make(values, n_shared, settings, candidates, wanted)
+    if not wanted:
+        return pool, {}
+    kernels, backgrounds = pool.learn_backgrounds(wanted)
+    return replace(pool, backgrounds=backgrounds), kernels
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,6 +156,17 @@ class DensePool(Pool):
 
     by_sample: dict[bool, np.ndarray]
     by_gene: dict[bool, np.ndarray]  # picking genes from rows would miss the processor's cache every time
+
+    def learn_backgrounds(self, names: list[str]) -> tuple[dict[str, Kernels], dict[str, Background]]:
+        kernels: dict[str, Kernels] = {}
+        backgrounds: dict[str, Background] = {}
+        usable = background_genes(self.values[: self.n_shared], self.candidates, self.settings)
+        for name in names:
+            for_baseline = name == BASELINE_KERNELS
+            kernels[name], backgrounds[name] = exact_background(
+                self.by_sample[not for_baseline], self.n_shared, usable, self.settings.min_variance, plain=for_baseline
+            )
+        return kernels, backgrounds
 
     def standardized(self, genes: np.ndarray, *, cleaned: bool) -> tuple[np.ndarray, ...]:
         return gather_standardized(self.by_gene[cleaned].T, self.rows, genes)
@@ -177,9 +205,7 @@ class DensePool(Pool):
         return len(self.candidates) - int(np.count_nonzero(self.candidates))
 
 
-def _dense_pool(
-    values: Any, n_shared: int, settings: FitSettings, candidates: np.ndarray, wanted: list[str]
-) -> tuple[Pool, dict[str, Kernels]]:
+def _dense_pool(values: Any, n_shared: int, settings: FitSettings, candidates: np.ndarray) -> Pool:
     values = np.ascontiguousarray(dense(values))
     by_sample = {False: values}
     by_gene = {False: np.ascontiguousarray(values.T)}
@@ -188,17 +214,8 @@ def _dense_pool(
         by_gene[True], ordinary = _cleaned(values, by_gene[False], n_shared, settings)
         by_sample[True] = np.ascontiguousarray(by_gene[True].T)
 
-    kernels: dict[str, Kernels] = {}
-    backgrounds: dict[str, Background] = {}
-    usable = background_genes(values[:n_shared], candidates, settings) if wanted else candidates
-    for name in wanted:
-        for_baseline = name == BASELINE_KERNELS
-        kernels[name], backgrounds[name] = exact_background(
-            by_sample[not for_baseline], n_shared, usable, settings.min_variance, plain=for_baseline
-        )
     rows = np.arange(len(values))
-    pool = DensePool(values, rows, n_shared, settings, candidates, ordinary, backgrounds, by_sample, by_gene)
-    return pool, kernels
+    return DensePool(values, rows, n_shared, settings, candidates, ordinary, {}, by_sample, by_gene)
 
 
 def _cleaned(
@@ -224,6 +241,14 @@ class SparsePool(Pool):
 
     most_screened = _MOST_SHARED_CELLS
     limits: dict[bool, GeneLimits]  # by whether values are cleaned
+
+    def learn_backgrounds(self, names: list[str]) -> tuple[dict[str, Kernels], dict[str, Background]]:
+        usable = background_genes(self.values[: self.n_shared].copy(), self.candidates, self.settings)
+        background = low_rank_background(self.values, self.n_shared, self.limits[True], usable)
+        return (
+            dict.fromkeys(names, background.kernels),
+            {name: replace(background, plain=name == BASELINE_KERNELS) for name in names},
+        )
 
     def standardized(self, genes: np.ndarray, *, cleaned: bool) -> tuple[np.ndarray, ...]:
         is_spiked = ~self.ordinary[self.rows, None]
@@ -275,17 +300,11 @@ class SparsePool(Pool):
         return pool._cached(("screened", cleaned), prepare)
 
 
-def _sparse_pool(
-    values: SparseRows, n_shared: int, settings: FitSettings, candidates: np.ndarray, wanted: list[str]
-) -> tuple[Pool, dict[str, Kernels]]:
+def _sparse_pool(values: SparseRows, n_shared: int, settings: FitSettings, candidates: np.ndarray) -> Pool:
     found = find_gene_limits(values[: min(n_shared, MOST_LIMITING)].copy())
     limits = {False: found.opened(), True: found if settings.clean else found.opened()}
     ordinary = ~np.hstack([limits[True].spiked(block) for block in values.blocks()])
 
     n_shared = min(n_shared, _MOST_SHARED_CELLS)
-    usable = background_genes(values[:n_shared].copy(), candidates, settings)
-    background = low_rank_background(values, n_shared, limits[True], usable)
-    backgrounds: dict[str, Background] = {name: replace(background, plain=name == BASELINE_KERNELS) for name in wanted}
     rows = np.arange(values.shape[0])
-    pool = SparsePool(values, rows, n_shared, settings, candidates, ordinary, backgrounds, limits)
-    return pool, dict.fromkeys(wanted, background.kernels)
+    return SparsePool(values, rows, n_shared, settings, candidates, ordinary, {}, limits)

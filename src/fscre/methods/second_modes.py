@@ -30,6 +30,20 @@ _CLEAR_GAIN = 2.0  # standard errors of Fisher's z
 _ROUNDING = 1e-3  # sd; a smaller change was not made by the cleaning
 
 
+def may_have_gross_outliers(y: np.ndarray) -> bool:
+    """Say, without a model, whether `gross_excess` could find anything. Cleaning only draws values to the centre."""
+    (location,), (scale,) = location_scale(y[None])
+    mean, sd = mean_sd(y)
+    if scale == 0 or sd**2 + (mean - location) ** 2 < _DOMINANT_SD**2 * scale**2:
+        return False
+    return not _is_a_mode(y[np.abs(y - location) > _EXTREME * scale], scale)
+
+
+def _is_a_mode(extreme_values: np.ndarray, scale: float) -> bool:
+    """This goes by medians, so that a few doublets or misjudged cells do not condemn a real mode."""
+    return bool(len(extreme_values) > _MOST_OUTLIERS or mad(extreme_values) <= _WIDEST_MODE * scale)
+
+
 def gross_excess(y: np.ndarray, cleaned: np.ndarray, model: LinearMixedModel) -> np.ndarray | None:
     """Return what to take off `y` to bring its gross outliers to the centre, or `None` if it has none.
 
@@ -41,8 +55,7 @@ def gross_excess(y: np.ndarray, cleaned: np.ndarray, model: LinearMixedModel) ->
         return None
 
     extreme = np.abs(y - location) > _EXTREME * scale
-    # By medians, so that a few doublets or misjudged cells do not condemn a real mode.
-    if extreme.sum() > _MOST_OUTLIERS or mad(y[extreme]) <= _WIDEST_MODE * scale:
+    if _is_a_mode(y[extreme], scale):
         return None
 
     errors = cleaned.std() * model.left_out()[0]

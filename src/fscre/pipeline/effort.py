@@ -25,6 +25,9 @@ _SECONDS_PER_FIT_AND_SAMPLE = 2.5e-5
 _SECONDS_PER_SPLIT_AND_VALUE = 4e-7
 _MOST_SCREENED = 8000  # samples; a further one costs about a quarter as much
 _SPLITS_FOR_LATER_STEPS = 3  # the gene tests and the final fit cost about as much as this many splits
+# The shares of a split's cost that go to scoring the method, and the slower baselines. The rest selects the genes.
+_SHARE_OF_SCORING = 0.25
+_SHARE_OF_BASELINES = 0.3
 
 # A worker takes seconds to start, so it must have work for longer than that.
 _LEAST_SECONDS_PER_WORKER = 10
@@ -57,9 +60,16 @@ def effort_of(mdata: MuData, n_proteins: int, settings: StabilitySettings, by: s
         preparing = _SECONDS_PER_SPLIT_AND_VALUE * values_per_sample * n_train
         return fitting + preparing
 
-    studies = [settings.splits_for(size) * seconds_per_split(size) for size in _sizes_of_studies(mdata, by)]
+    studies = [_in_whole_splits(settings, size) * seconds_per_split(size) for size in _sizes_of_studies(mdata, by)]
     later_steps = _SPLITS_FOR_LATER_STEPS * seconds_per_split(mdata.n_obs)
     return Effort(first_study=studies[0], whole_run=sum(studies) + later_steps, n_values=n_values)
+
+
+def _in_whole_splits(settings: StabilitySettings, n_samples: int) -> float:
+    """Return how many fully scored splits cost as much as a study."""
+    n_splits = settings.splits_for(n_samples)
+    n_scored, n_with_baselines = settings.scored_of(n_splits)
+    return n_splits - _SHARE_OF_SCORING * (n_splits - n_scored) - _SHARE_OF_BASELINES * (n_splits - n_with_baselines)
 
 
 def _sizes_of_studies(mdata: MuData, by: str | None) -> list[int]:

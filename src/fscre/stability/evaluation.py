@@ -17,7 +17,7 @@ from fscre.core.settings import StabilitySettings
 from fscre.lmm.background import Kernels
 from fscre.methods.baselines import covariates_alone, matched_feature, own_transcript
 from fscre.methods.contamination import spike_targeted
-from fscre.methods.fitting import allow_absent_covariates, fit_protein
+from fscre.methods.fitting import allow_absent_covariates, fit_protein, select_for_protein
 from fscre.methods.layers.inputs import Inputs
 from fscre.methods.protein_model import NOT_SPARSE, ONLY_INCLUDED, Equation, ProteinModel, stored_prefixes
 from fscre.methods.training import Training, UnfittableError
@@ -107,19 +107,24 @@ class _Evaluation:
         self.predicted_without = {lacking: self.predicted.copy() for lacking in self.prefixes}
 
     def add(self, chunk: Chunk) -> None:
-        self._enter_pool(chunk.pool)
         cases = [
             _Case(position, self.task.targets[position], real, chunk.kernels)
             for position, (real, *_) in chunk.trainings.items()
         ]
-        steps: list[Callable[[_Case], None]] = [
-            self._fit,
-            self._predict,
-            *(partial(self._baseline, name) for name in self.settings.baselines),
-            self._predict_without_rna,
-            self._score,
-            self._predict_as_if_incomplete,
-        ]
+        steps: list[Callable[[_Case], None]]
+        if not self.task.is_scored:
+            steps = [self._select, self._record_genes]
+        else:
+            self._enter_pool(chunk.pool)
+            steps = [
+                self._fit,
+                self._predict,
+                *(partial(self._baseline, name) for name in self.task.baselines),
+                self._predict_without_rna,
+                self._score,
+                self._record_genes,
+                self._predict_as_if_incomplete,
+            ]
         for step in steps:
             cases = [case for case in cases if self._survives(step, case)]
         for case in cases:
@@ -161,9 +166,16 @@ class _Evaluation:
     def _is_attacked(self, training: Training) -> bool:
         return self.settings.contamination == "targeted" and training.varies
 
-    def _fit(self, case: _Case) -> None:
+    def _contaminate(self, case: _Case) -> None:
         if self._is_attacked(case.training):
             case.training, case.kernels = spike_targeted(case.training)
+
+    def _select(self, case: _Case) -> None:
+        self._contaminate(case)
+        case.model = select_for_protein(case.training, self.task.fit.n_models)
+
+    def _fit(self, case: _Case) -> None:
+        self._contaminate(case)
         case.model = fit_protein(case.training, self.task.fit.n_models)
         case.test = HeldOutRows(self.held_out, case.target.test, case.kernels)
 
@@ -214,12 +226,15 @@ class _Evaluation:
         position = case.position
         target = case.target
         for name, sizes in case.sizes.items():
-            accuracy = score(case.predictions[Scored.MODEL, name], target.y_test, case.training.observed)
+            predicted = case.predictions[Scored.MODEL, name]
+            accuracy = score(predicted, target.y_test, target.test_weights, case.training.observed)
             self.scores[position, self.models.index(name)] = (*accuracy, *sizes)
         self.moments[position] = self._moments(case)
         self.predicted[position, target.test] = target.in_data_units(case.predictions[Scored.MODEL, METHOD])
-        self.passed[position] = np.packbits(case.model.passed & case.training.pool.candidates)
-        self.selected.append(_winners(case.model.complete, case.training, position, permutation=0))
+
+    def _record_genes(self, case: _Case) -> None:
+        self.passed[case.position] = np.packbits(case.model.passed & case.training.pool.candidates)
+        self.selected.append(_winners(case.model.complete, case.training, case.position, permutation=0))
 
     def _moments(self, case: _Case) -> np.ndarray:
         """Return the sums from which each prediction's r and R² follow. They are NaN for one that does not apply."""
@@ -245,12 +260,12 @@ class _Evaluation:
             observed[row] = np.nan
         else:
             predicted[row], observed[row] = _centred_within(groups[target.test], pair)
-        return moments_of(predicted, observed)
+        return moments_of(predicted, observed, target.test_weights)
 
     def _predict_as_if_incomplete(self, case: _Case) -> None:
         """Predict the test rows as if they lacked the covariates or the layers, for the intervals of such samples."""
         target = case.target
-        if not self.prefixes or not _intervals_need(self.task.split, target):
+        if not self.prefixes or not _intervals_need(self.task.role.n_scored_before, target):
             return
         with suppress(UnfittableError):
             model = allow_absent_covariates(case.model, case.training, self.task.fit.n_models)
@@ -280,11 +295,11 @@ def _sizes(model: ProteinModel, kernels: dict[str, Kernels]) -> _Sizes:
     return _Sizes(n_genes, model.n_train)
 
 
-def _intervals_need(split: int, target: Target) -> bool:
-    """Say whether the splits before this one have held out too few samples."""
+def _intervals_need(n_scored_before: int, target: Target) -> bool:
+    """Say whether the scored splits before this one have held out too few samples."""
     n_test = len(target.test)
     n_samples = n_test + len(target.train)
-    n_held_out = (split - 1) * n_test
+    n_held_out = n_scored_before * n_test
     return n_held_out < min(_INTERVAL_PASSES * n_samples, _MOST_INTERVAL_TESTS)
 
 

@@ -175,7 +175,7 @@ def _sampling_errors(summary: pd.DataFrame, score: str) -> np.ndarray:
 
     r = summary[column].fillna(0).to_numpy()
     # A correlation has a variance of 1/n. A held-out one has at most 2/n, and more from the choice of test rows.
-    n_splits = summary["n_splits"].to_numpy().clip(1)
+    n_splits = summary.get("n_scored_splits", summary["n_splits"]).to_numpy().clip(1)
     variance_times_n = 1 if column == "own_spearman" else 2 + 3 / n_splits
     standard_errors = (1 - r**2) * np.sqrt(variance_times_n / summary["n_samples"].to_numpy())
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from fscre.core.settings import MIN_TEST
 from fscre.numeric.jit import kernel
-from fscre.numeric.small import correlation, mean_sd
+from fscre.numeric.small import mean_sd
 
 # What is scored besides the models. The first three are ever larger parts of the model, each against the protein.
 COMPARISONS = (
@@ -34,22 +34,43 @@ class Accuracy(NamedTuple):
 
 
 @kernel
-def score(predicted: np.ndarray, observed: np.ndarray, y_train: np.ndarray) -> tuple[float, float, float]:
+def score(
+    predicted: np.ndarray, observed: np.ndarray, weights: np.ndarray, y_train: np.ndarray
+) -> tuple[float, float, float]:
     """Return Pearson's r, R², and the mean squared error in units of the training variance.
 
     A constant prediction has r = 0, so that failing to predict lowers an average and does not drop out of it.
     """
-    bias, error_sd = mean_sd(predicted - observed)
-    mean_squared_error = bias**2 + error_sd**2
+    errors = predicted - observed
+    mean_squared_error = _mean_product(errors, errors, weights)
 
     _, training_sd = mean_sd(y_train)
     mspe = mean_squared_error / training_sd**2 * (1 - 1 / len(y_train))
 
-    _, observed_sd = mean_sd(observed)
-    if len(observed) < MIN_TEST or observed_sd == 0:
+    observed = _centred(observed, weights)
+    observed_variance = _mean_product(observed, observed, weights)
+    if len(observed) < MIN_TEST or observed_variance == 0:
         return np.nan, np.nan, mspe
-    r2 = 1 - mean_squared_error / observed_sd**2
-    return correlation(predicted, observed), r2, mspe
+    r2 = 1 - mean_squared_error / observed_variance
+
+    predicted = _centred(predicted, weights)
+    predicted_variance = _mean_product(predicted, predicted, weights)
+    if not predicted_variance > 0:
+        return 0.0, r2, mspe
+    pearson = _mean_product(predicted, observed, weights) / np.sqrt(predicted_variance * observed_variance)
+    return pearson, r2, mspe
+
+
+@kernel
+def _mean_product(a: np.ndarray, b: np.ndarray, weights: np.ndarray) -> float:
+    return (weights * a * b).sum() / weights.sum()
+
+
+@kernel
+def _centred(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Take off the weighted mean, in a way that leaves exactly 0 of a constant."""
+    shifted = values - values[0]
+    return shifted - (weights * shifted).sum() / weights.sum()
 
 
 def beyond(variables: np.ndarray, expected: np.ndarray) -> np.ndarray:
@@ -73,19 +94,20 @@ def beyond(variables: np.ndarray, expected: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def moments_of(predicted: np.ndarray, observed: np.ndarray) -> np.ndarray:
+def moments_of(predicted: np.ndarray, observed: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Return n, Σa, Σb, Σa², Σb² and Σab for each row a of `predicted` and the same row b of `observed`.
 
-    Unlike scores, these add up over splits.
+    Unlike scores, these add up over splits. The `weights` of the terms are scaled to add up to n.
     """
+    mean_weight = weights.mean()
     moments = np.zeros((len(predicted), N_MOMENTS))
     for row in range(len(predicted)):
         for sample in range(predicted.shape[1]):
             a = predicted[row, sample]
             b = observed[row, sample]
-            one = 0 * a + 1  # NaN where there is no prediction, so that n is too
-            for position, term in enumerate((one, a, b, a * a, b * b, a * b)):
-                moments[row, position] += term
+            moments[row, 0] += 0 * a + 1  # NaN where there is no prediction, so that n is too
+            for position, term in enumerate((a, b, a * a, b * b, a * b), 1):
+                moments[row, position] += term * weights[sample] / mean_weight
     return moments
 
 

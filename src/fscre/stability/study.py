@@ -23,9 +23,10 @@ from fscre.methods.gene_choice import with_chosen_genes
 from fscre.methods.layers.inputs import Inputs
 from fscre.methods.warm_up import compile_kernels
 from fscre.stability.evaluation import evaluate_split
+from fscre.stability.scoring_plan import ScoringPlan, plan_scoring
 from fscre.stability.splits import Split, draw_splits
 from fscre.stability.tally import Tallied, Tally
-from fscre.stability.tasks import Batch, Result, background_kind, batches_of, samples_of
+from fscre.stability.tasks import Batch, Result, background_kind, batches_of, samples_of, shared_data
 
 # At this R², a model's squared error is twice that of the test samples' own mean.
 _FAR_BELOW_THE_MEAN = -1.0
@@ -59,8 +60,8 @@ def run_stability(
     splitter: Any,
     execution: Execution,
     inputs: Inputs | None = None,
-) -> tuple[Stability, int]:
-    """Fit and score the proteins at the given positions on many splits. Return the tables and the number of splits.
+) -> tuple[Stability, ScoringPlan]:
+    """Fit and score the proteins at the given positions on many splits. Return the tables and the splits.
 
     `own` has the positions of each protein's own transcripts, and `inputs` any further layers and reference.
     """
@@ -71,15 +72,16 @@ def run_stability(
     n_train = len(splits[0].rows(np.ones(len(cohort.obs), dtype=bool)).train)
     warn_if_n_min_is_out_of_reach(fit, n_train, len(cohort.rna.genes))
 
-    batches = _make_batches(cohort, proteins, own, fit, settings, inputs, n_splits=len(splits))
-    results = _evaluate(batches, splits, fit, execution)
-    tallied = _tally(batches, results, n_splits=len(splits), show_progress=execution.progress)
+    plan = plan_scoring(splits, len(cohort.obs), settings, are_given=splitter is not None)
+    batches = _make_batches(cohort, proteins, own, fit, settings, inputs, plan)
+    results = _evaluate(batches, plan, fit, execution)
+    tallied = _tally(batches, results, plan, show_progress=execution.progress)
     stability = _join(cohort, batches, tallied)
 
     warn_of_skipped(stability.summary, "result")
     _warn_of_lost_splits(stability.summary, len(splits))
     _explain_groups(stability.summary, cohort.groups)
-    return stability, len(splits)
+    return stability, plan
 
 
 def _suited_to_contamination(fit: FitSettings, settings: StabilitySettings) -> FitSettings:
@@ -96,39 +98,42 @@ def _make_batches(
     fit: FitSettings,
     settings: StabilitySettings,
     inputs: Inputs | None,
-    *,
-    n_splits: int,
+    plan: ScoringPlan,
 ) -> list[Batch]:
     """Deal the proteins into batches. Those of one batch share the cleaning and the kernels of each split."""
     samples = samples_of(cohort, background_kind(cohort, fit, settings), inputs)
-    parts = batches_of(len(proteins), fit, settings.n_permutations, n_splits)
-    return [Batch(cohort, samples, proteins[part], own[part], fit, settings, inputs) for part in parts]
+    parts = batches_of(len(proteins), fit, settings.n_permutations, len(plan.splits))
+    return [Batch(cohort, samples, proteins[part], own[part], fit, settings, inputs, plan) for part in parts]
 
 
-def _evaluate(batches: list[Batch], splits: list[Split], fit: FitSettings, execution: Execution) -> Iterator[Result]:
+def _evaluate(batches: list[Batch], plan: ScoringPlan, fit: FitSettings, execution: Execution) -> Iterator[Result]:
     """Fit and score each batch on each split. The results come batch by batch."""
-    tasks = (batch.task(number, split) for batch in batches for number, split in enumerate(splits, start=1))
+    numbers = plan.running_order()
+    outlines = (batch.outline(number, plan.splits[number - 1]) for batch in batches for number in numbers)
     return execution.run(
         evaluate_split,
-        tasks,
-        n_tasks=len(batches) * len(splits),
+        outlines,
+        n_tasks=len(batches) * len(numbers),
+        shared=shared_data(batches[0].samples),
         in_threads=batches[0].samples.is_shared,
         warm_up=partial(compile_kernels, fit.method),
     )
 
 
-def _tally(batches: list[Batch], results: Iterator[Result], *, n_splits: int, show_progress: bool) -> list[Tallied]:
+def _tally(batches: list[Batch], results: Iterator[Result], plan: ScoringPlan, *, show_progress: bool) -> list[Tallied]:
     """Sum up each batch as soon as its last split is in, so that only one batch's results are held at a time."""
+    numbers = plan.running_order()
+    n_splits = len(numbers)
     n_fits = n_splits * sum(len(batch.names) for batch in batches)
     tallied = []
     with progress_of("Splits", n_fits, "fits", show=show_progress) as advance:
         for position, result in enumerate(results):
-            batch, split = divmod(position, n_splits)
-            if split == 0:
+            batch, turn = divmod(position, n_splits)
+            if turn == 0:
                 tally = Tally(batches[batch])
-            tally.add(result)
+            tally.add(numbers[turn], result)
             advance(len(tally.batch.names))
-            if split == n_splits - 1:
+            if turn == n_splits - 1:
                 tallied.append(tally.finish())
     return tallied
 

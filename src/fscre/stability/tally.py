@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from fscre.core.catalogue import BASELINE_MODELS
 from fscre.core.settings import CHANCE_LEVEL
 from fscre.lmm.covariates import Adjustment
 from fscre.methods.protein_model import stored_prefixes
@@ -38,7 +39,9 @@ class Tally:
 
     def __init__(self, batch: Batch) -> None:
         assert batch.stability is not None
+        assert batch.plan is not None
         self.batch = batch
+        self.plan = batch.plan
         self.settings = batch.stability
         self.models = [METHOD, *self.settings.baselines]
         self.sources = batch.inputs.names if batch.inputs else []
@@ -46,6 +49,7 @@ class Tally:
         n_proteins = len(batch.names)
         n_gene_bytes = math.ceil(len(batch.cohort.rna.genes) / 8)
         self._reasons = np.full(n_proteins, "", dtype=object)
+        self._n_fitted = np.zeros(n_proteins, dtype=np.int64)
         self._passed = np.zeros((n_proteins, n_gene_bytes), dtype=np.uint8)
 
         # Proteins × samples.
@@ -59,19 +63,24 @@ class Tally:
             for prefix in stored_prefixes(batch.samples.can_lack).values()
         }
 
-        # An entry for each split.
-        self._scores: list[np.ndarray] = []
-        self._moments: list[np.ndarray] = []
-        self._n_test: list[np.ndarray] = []
-        self._selected: list[np.ndarray] = []
-        self._held_out_groups: list[list[str]] = []
+        # These go by the number of the split. All but the first have only the scored ones.
+        self._selected: dict[int, np.ndarray] = {}
+        self._scores: dict[int, np.ndarray] = {}
+        self._moments: dict[int, np.ndarray] = {}
+        self._n_test: dict[int, np.ndarray] = {}
+        self._held_out_groups: dict[int, np.ndarray] = {}
 
-    def add(self, result: Result) -> None:
-        """Take in the result of the next split."""
+    def add(self, number: int, result: Result) -> None:
+        """Take in the result of the split with this number."""
         has_failed = result["reasons"] != ""
         self._reasons = np.where(has_failed, result["reasons"], self._reasons)
+        self._n_fitted += ~has_failed
         self._passed |= result["passed"]
+        self._selected[number] = result["selected"]
+        if number in self.plan.scored:
+            self._add_scores(number, result)
 
+    def _add_scores(self, number: int, result: Result) -> None:
         rows = result["test_rows"]
         predicted = result["predicted"]
         is_predicted = ~np.isnan(predicted)
@@ -81,23 +90,23 @@ class Tally:
         for prefix, first in self._first_if_incomplete.items():
             _fill_gaps(first, rows, result[f"{prefix}predicted"])
 
-        self._scores.append(result["scores"])
-        self._moments.append(result["moments"])
-        self._n_test.append(result["n_test"])
-        self._selected.append(result["selected"])
+        self._scores[number] = result["scores"]
+        self._moments[number] = result["moments"]
+        self._n_test[number] = result["n_test"]
         groups = self.batch.cohort.groups
         if groups is not None:
-            self._held_out_groups.append(_listed_groups(groups[rows], is_predicted))
+            self._held_out_groups[number] = np.array(_listed_groups(groups[rows], is_predicted), dtype=object)
 
     def finish(self) -> Tallied:
         """Make the tables, once all splits are in."""
-        scores = np.stack(self._scores, axis=1)  # proteins × splits × models × scores
+        scores = _by_protein_and_split(self._scores)  # proteins × scored splits × models × scores
         is_fitted = ~np.isnan(scores[..., SCORES.index("mspe")])
-        n_splits = is_fitted[:, :, self.models.index(METHOD)].sum(axis=1)
+        n_scored = is_fitted[:, :, self.models.index(METHOD)].sum(axis=1)
 
         metrics = self._metrics(scores, is_fitted)
-        summary = self._summary(metrics, n_splits)
-        genes = gene_tables(self.batch, self._selected, n_splits, self.settings.n_permutations)
+        summary = self._summary(metrics, n_scored)
+        selected = [self._selected[number] for number in sorted(self._selected)]
+        genes = gene_tables(self.batch, selected, self._n_fitted, self.settings.n_permutations)
         if self.settings.n_permutations:
             summary["null_frequency"] = genes.null_frequency
 
@@ -124,10 +133,10 @@ class Tally:
         metrics = pd.DataFrame(
             {
                 "protein": self.batch.names[protein],
-                "split": split + 1,
+                "split": np.sort(self.plan.scored)[split],
                 "model": np.array(self.models, dtype=object)[model],
                 "n_train": score["n_train"].astype(int),
-                "n_test": np.stack(self._n_test)[split, protein],
+                "n_test": _by_protein_and_split(self._n_test)[protein, split],
                 "pearson": score["pearson"],
                 "r2": score["r2"],
                 "mspe": score["mspe"],
@@ -135,12 +144,12 @@ class Tally:
             }
         )
         if self._held_out_groups:
-            metrics["held_out_groups"] = np.array(self._held_out_groups, dtype=object)[split, protein]
+            metrics["held_out_groups"] = _by_protein_and_split(self._held_out_groups)[protein, split]
         return metrics
 
     def _accuracies(self) -> _Accuracies:
         """Average the splits' moments, and give each its name."""
-        accuracy = accuracy_of(np.stack(self._moments, axis=1))
+        accuracy = accuracy_of(_by_protein_and_split(self._moments))
         by_kind: dict[Scored, dict[str, Accuracy]] = {kind: {} for kind in Scored}
         for column, (kind, name) in enumerate(scored_names(self.settings, self.batch.inputs)):
             by_kind[kind][name] = Accuracy(*(field[:, column] for field in accuracy))
@@ -151,7 +160,7 @@ class Tally:
             of_comparison=by_kind[Scored.COMPARISON],
         )
 
-    def _summary(self, metrics: pd.DataFrame, n_splits: np.ndarray) -> pd.DataFrame:
+    def _summary(self, metrics: pd.DataFrame, n_scored: np.ndarray) -> pd.DataFrame:
         """Return a row for each protein."""
         batch = self.batch
         accuracies = self._accuracies()
@@ -169,22 +178,22 @@ class Tally:
         summary = pd.DataFrame(
             {
                 "protein": batch.names,
-                "status": np.where(n_splits > 0, "ok", self._reasons),
+                "status": np.where(self._n_fitted > 0, "ok", self._reasons),
                 "n_samples": batch.measured.sum(axis=1),
                 "pearson": pearson,
                 "r2": r2,
                 "mspe": method.aggregate("mspe", "mean"),
                 "pearson_sd": method.aggregate("pearson", "std"),
                 "mspe_median": method.aggregate("mspe", "median"),
-                "n_splits": n_splits,
+                "n_splits": self._n_fitted,
+                "n_scored_splits": n_scored,
                 "pvalue": [pvalue.of_rna for pvalue in pvalues],
             }
         )
         summary["above_chance"] = summary["pvalue"] <= CHANCE_LEVEL
         summary["own_transcript"] = [";".join(batch.cohort.rna.genes[own]) for own in batch.own]
         for name in self.settings.baselines:
-            baseline = _OverSplits(metrics, name, batch.names, accuracies.of_model[name])
-            summary[f"{name}_pearson"] = baseline.mean_pearson()
+            summary[f"{name}_pearson"] = self._baseline_pearson(name, metrics, accuracies)
         summary["partial_pearson"] = partial_pearson
         if has_covariates:
             summary["covariates_pvalue"] = [pvalue.of_covariates for pvalue in pvalues]
@@ -196,6 +205,21 @@ class Tally:
 
         summary[HALF_WIDTHS] = [interval_half_widths(errors[~np.isnan(errors)]) for errors in self._first_error]
         return summary
+
+    def _baseline_pearson(self, name: str, metrics: pd.DataFrame, accuracies: _Accuracies) -> np.ndarray:
+        """Return a baseline's mean correlation. One with fewer splits keeps its distance from the method in those.
+
+        Otherwise it would gain or lose by how easy its splits happen to be.
+        """
+        pearson = _OverSplits(metrics, name, self.batch.names, accuracies.of_model[name]).mean_pearson()
+        if BASELINE_MODELS[name].is_cheap or self.plan.with_baselines == self.plan.scored:
+            return pearson
+
+        column = scored_names(self.settings, self.batch.inputs).index((Scored.MODEL, METHOD))
+        moments = np.stack([self._moments[number] for number in self.plan.with_baselines], axis=1)
+        method_in_those = accuracy_of(moments).pearson[:, column]
+        method_in_all = accuracies.of_model[METHOD].pearson
+        return (pearson - method_in_those + method_in_all).clip(-1, 1)
 
     def _parts(self, accuracies: _Accuracies, r2: np.ndarray) -> np.ndarray:
         """Return what each of `PARTS` and then each further source adds, so that they sum to `r2`."""
@@ -283,6 +307,10 @@ class _OverSplits:
 
     def mean_r2(self) -> np.ndarray:
         return np.where(self._accuracy.pooled, self._accuracy.r2, self.aggregate("r2", "mean"))
+
+
+def _by_protein_and_split(by_number: dict[int, np.ndarray]) -> np.ndarray:
+    return np.stack([by_number[number] for number in sorted(by_number)], axis=1)
 
 
 def _fill_gaps(matrix: np.ndarray, samples: np.ndarray, values: np.ndarray) -> None:

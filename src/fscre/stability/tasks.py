@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from itertools import groupby, islice
 from typing import NamedTuple, TypeAlias
 
@@ -14,6 +14,7 @@ from scipy import sparse
 
 from fscre.core.catalogue import BASELINE_MODELS, Baseline
 from fscre.core.cohort import Cohort
+from fscre.core.execution import SharedData
 from fscre.core.memory import release_freed_memory
 from fscre.core.seeds import generator_for, name_keys, shuffled
 from fscre.core.settings import FitSettings, StabilitySettings
@@ -26,10 +27,12 @@ from fscre.methods.alignment import robust_moments
 from fscre.methods.contamination import spike_at_random
 from fscre.methods.layers.inputs import Inputs, LearnedSources
 from fscre.methods.layers.terms import RNA_ALONE
-from fscre.methods.pools import Pool, make_pool
+from fscre.methods.pools import Pool, cleaned_pool, with_kernels
 from fscre.methods.protein_model import Lacking
+from fscre.methods.second_modes import may_have_gross_outliers
 from fscre.methods.training import Training
 from fscre.stability.cohort_scales import CohortScales, Lines, Moments, relearned
+from fscre.stability.scoring_plan import Role, Scoring, ScoringPlan
 from fscre.stability.splits import Rows, Split
 
 Matrix: TypeAlias = np.ndarray | sparse.csr_matrix | SparseRows
@@ -39,6 +42,7 @@ Result = dict[str, np.ndarray]
 _LARGEST_CHUNK = 64
 _CHUNK_ROWS = 24_000
 _MOST_TALLIED = 100_000  # fits of one batch, whose chosen genes are all kept until it ends
+_BYTES_PER_VALUE = 4
 _WORTH_A_WORKER = 48  # proteins; each batch cleans the RNA and builds its kernels again
 
 
@@ -52,6 +56,7 @@ class Target(NamedTuple):
     test: np.ndarray  # among the task's test rows
     y_train: np.ndarray  # the real values, then a row for each permutation
     y_test: np.ndarray
+    test_weights: np.ndarray  # what each test row counts in the scores
     centre: float  # of all its values, to keep the sums of scoring small
     why_too_few: str  # empty if it has enough rows
     units: Lines | None = None  # of joined cohorts: from the data's to the split's, for each test row
@@ -102,6 +107,9 @@ class Samples(NamedTuple):
         return None if self.covariates is None else self.covariates.rows(rows)
 
 
+_NO_SAMPLES = Samples(np.zeros((0, 0)), keys=np.zeros(0), covariates=None, groups=None)
+
+
 class PoolRows(NamedTuple):
     """The rows of a pool, in its order. The first `n_shared` teach what its proteins share."""
 
@@ -142,6 +150,7 @@ class Task:
     candidates: np.ndarray | None
     fit: FitSettings
     stability: StabilitySettings | None
+    role: Role
     joined: JoinedCohorts | None = None
     inputs: Inputs | None = None
     _sources: dict[int, LearnedSources] = field(default_factory=dict, init=False)  # of the latest pool
@@ -159,10 +168,12 @@ class Task:
                 yield Chunk(number, kernels, trainings)
 
     def pool(self, number: int) -> tuple[Pool, dict[str, Kernels]]:
-        """Clean the RNA of a pool, and build its kernels."""
-        n_shared = self.pools[number].n_shared
-        for_baseline = any(baseline.has_own_kernels for baseline in self._baselines())
-        return make_pool(self._rna(number), n_shared, self.fit, self.candidates, baseline_kernels=for_baseline)
+        """Clean the RNA of a pool, and build its kernels if the split is scored."""
+        pool = cleaned_pool(self._rna(number), self.pools[number].n_shared, self.fit, self.candidates)
+        if not self.is_scored:
+            return pool, {}
+        for_baseline = any(baseline.has_own_kernels for baseline in self.baselines.values())
+        return with_kernels(pool, baseline_kernels=for_baseline)
 
     def sources(self, number: int) -> LearnedSources:
         """Return the layers and the reference, as this pool learns them."""
@@ -183,9 +194,20 @@ class Task:
         rescaled = self._gene_lines(pool).applied(self.test.values, self.joined.of_test)
         return self.test._replace(values=rescaled)
 
-    def _baselines(self) -> list[Baseline]:
-        names = () if self.stability is None else self.stability.baselines
-        return [BASELINE_MODELS[name] for name in names]
+    @property
+    def is_scored(self) -> bool:
+        """Whether whole models are fitted. Otherwise genes are only selected, which reads the RNA alone."""
+        return self.role.scoring is not Scoring.NOTHING
+
+    @property
+    def baselines(self) -> dict[str, Baseline]:
+        """Those that this split scores."""
+        if self.stability is None or not self.is_scored:
+            return {}
+        wanted = {name: BASELINE_MODELS[name] for name in self.stability.baselines}
+        if self.role.scoring is Scoring.EVERYTHING:
+            return wanted
+        return {name: baseline for name, baseline in wanted.items() if baseline.is_cheap}
 
     def _contamination(self) -> str | None:
         return None if self.stability is None else self.stability.contamination
@@ -197,6 +219,7 @@ class Task:
 
     def _trainings_in(self, pool: Pool, number: int, positions: Iterator[int]) -> Iterator[tuple[int, list[Training]]]:
         """Proteins with the same rows get the same part of the pool, and so share what it caches."""
+        pool_with_kernels = cache(lambda: with_kernels(pool)[0])
         part = None
         for position in positions:
             target = self.targets[position]
@@ -204,13 +227,19 @@ class Task:
                 part = pool.on(target.train)
                 covariates = self.train.covariates_of(self.pools[number].rows[target.train])
             generator = partial(generator_for, self.fit.seed, target.name, self.split)
-            further = RNA_ALONE if self.inputs is None else self.sources(number).further(target.name, target.train)
-            yield position, [Training(part, y, target.own, generator, covariates, further) for y in target.y_train]
+            further = RNA_ALONE
+            if self.inputs is not None and self.is_scored:
+                further = self.sources(number).further(target.name, target.train)
+            real, *permuted = (Training(part, y, target.own, generator, covariates, further) for y in target.y_train)
+            if not self.is_scored and may_have_gross_outliers(real.y):
+                # Only the mixed model can tell, and the genes are selected without such values.
+                real = replace(real, pool=pool_with_kernels().on(target.train))
+            yield position, [real, *permuted]
 
     def _shortlist(self, pool: Pool, trainings: list[Training]) -> None:
         """Narrow down the genes for all these proteins at once, for each kind of screening that will be done."""
         screenings = {self.fit.chosen_method.screens_cleaned}
-        if any(baseline.screens_uncleaned for baseline in self._baselines()):
+        if any(baseline.screens_uncleaned for baseline in self.baselines.values()):
             screenings.add(False)
         for cleaned in screenings:
             requests = [(training.pool.rows, training.to_screen(cleaned=cleaned)) for training in trainings]
@@ -246,6 +275,21 @@ class Task:
         zeros = np.zeros(proteins.shape[1])
         no_moments = [(zeros, zeros)] * (cohort.max() + 1)
         return relearned(proteins, cohort, no_moments, own_units=False).applied(proteins, cohort)
+
+
+class Outline(NamedTuple):
+    """A task that has as yet no samples, but only their rows in the cohort. It is small, and so cheap to send."""
+
+    task: Task
+    train_rows: np.ndarray
+
+    def cut_from(self, samples: Samples) -> Task:
+        return replace(self.task, train=samples.take(self.train_rows), test=samples.take(self.task.test_rows))
+
+
+def shared_data(samples: Samples) -> SharedData:
+    """Return all samples of a cohort, as what `Outline`s are cut from."""
+    return SharedData(samples, Outline.cut_from, n_bytes=math.prod(samples.values.shape) * _BYTES_PER_VALUE)
 
 
 def background_kind(cohort: Cohort, fit: FitSettings, stability: StabilitySettings | None = None) -> str:
@@ -334,17 +378,20 @@ class Batch:
         fit: FitSettings,
         stability: StabilitySettings | None = None,
         inputs: Inputs | None = None,
+        plan: ScoringPlan | None = None,
     ) -> None:
         self.cohort = cohort
         self.samples = samples
         self.own = own
         self.fit = fit
         self.stability = stability
+        self.plan = plan
         self.names = cohort.protein_var.index[proteins]
         self.inputs = None if inputs is None else inputs.of(list(self.names))
         self.observed = np.ascontiguousarray(cohort.protein[:, proteins].T)
         self.measured = ~np.isnan(self.observed)
         self._centres = [_centre(y) for y in self.observed]
+        self._weights = self._sample_weights()
 
         # The final fit has just the rows that the scales of joined cohorts came from, and so need not learn them again.
         self._scales = None if stability is None else CohortScales.of(cohort)
@@ -355,21 +402,35 @@ class Batch:
 
     def task(self, number: int, split: Split) -> Task:
         """Cut out what these proteins need for one split."""
+        return self.outline(number, split).cut_from(self.samples)
+
+    def outline(self, number: int, split: Split) -> Outline:
+        """Say what these proteins need for one split."""
         by_protein = self._rows(split)
         layout = _Layout(split, by_protein, len(self.samples.keys))
-        return Task(
+        task = Task(
             split=number,
             targets=[self._target(protein, rows, split, layout) for protein, rows in enumerate(by_protein)],
-            train=self.samples.take(layout.train_rows),
+            train=_NO_SAMPLES,
             pools=layout.pools(),
-            test=self.samples.take(layout.test_rows),
+            test=_NO_SAMPLES,
             test_rows=layout.test_rows,
             candidates=self.cohort.rna.candidates,
             fit=self.fit,
             stability=self.stability,
+            role=Role(Scoring.EVERYTHING) if self.plan is None else self.plan.role(number),
             joined=self._joined(layout),
             inputs=self.inputs,
         )
+        return Outline(task, layout.train_rows)
+
+    def _sample_weights(self) -> list[np.ndarray]:
+        """Return for each protein what its samples count in the scores."""
+        everyone = np.ones(len(self.samples.keys), dtype=bool)
+        if self.plan is None:
+            return [everyone] * len(self.names)
+        if_complete = self.plan.sample_weights(everyone)
+        return [if_complete if measured.all() else self.plan.sample_weights(measured) for measured in self.measured]
 
     def _rows(self, split: Split) -> list[Rows]:
         complete = split.rows(np.ones(len(self.samples.keys), dtype=bool))
@@ -386,6 +447,7 @@ class Batch:
             test=layout.test_places(rows),
             y_train=self._with_permutations(y, measured)[:, rows.train],
             y_test=y[rows.test],
+            test_weights=self._weights[protein][rows.test].astype(np.float64),
             centre=self._centres[protein],
             why_too_few=split.why_too_few(rows, int(measured.sum())),
             units=units,

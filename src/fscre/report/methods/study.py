@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from fscre.container.transforms import NONE, describe_transform
-from fscre.core.catalogue import METHODS
+from fscre.core.catalogue import BASELINE_MODELS, METHODS
 from fscre.core.notes import count
 from fscre.core.settings import CHANCE_LEVEL, FALSE_DISCOVERY_RATE, N_VARIABLE_GENES, PORTABLE_GENES
 from fscre.lmm.background import EXACT, LOW_RANK, kind_for
@@ -144,7 +144,15 @@ def _method(step: Settings, kernel: str) -> str:
 
 def splits(study: Settings) -> Iterator[str]:
     """Describe how the samples were divided into those for training and those that were held out."""
-    yield f"Accuracy was measured in {_kind_of_splits(study)}; every step of fitting saw the training samples alone."
+    n_scored = study.get("n_scored_splits", study["n_splits"])
+    are_all_scored = n_scored == study["n_splits"]
+    purpose = "Accuracy was measured" if are_all_scored else "Genes were selected"
+    yield f"{purpose} in {_kind_of_splits(study)}; every step of fitting saw the training samples alone."
+    if not are_all_scored:
+        yield (
+            f"Accuracy was measured in the {n_scored} of them that held the samples out most evenly, and each held-out "
+            "sample was weighted by the inverse of the number of times that it was held out."
+        )
     if _holds_out_every_sample(study):
         yield "The splits were balanced, so that each sample was held out at least once."
     if study["groupby"]:
@@ -188,6 +196,7 @@ def scores(study: Settings) -> Iterator[str]:
     if study["baselines"]:
         baselines = listed(_BASELINES[name] for name in study["baselines"])
         yield f"For comparison, the same splits were used to score {baselines}."
+        yield from _fewer_baseline_splits(study)
 
     beyond = " beyond the covariates" if study.get("covariates") else ""
     yield (
@@ -202,6 +211,15 @@ def scores(study: Settings) -> Iterator[str]:
         yield (
             "False discovery rates of the frequencies were estimated by repeating all splits on "
             f"{count(study['n_permutations'], 'permutation')} of each protein."
+        )
+
+
+def _fewer_baseline_splits(study: Settings) -> Iterator[str]:
+    slow = [_BASELINES[name] for name in study["baselines"] if not BASELINE_MODELS[name].is_cheap]
+    if slow and study.get("n_baseline_splits") != study.get("n_scored_splits"):
+        yield (
+            f"Only {study['n_baseline_splits']} of these splits scored {listed(slow)}; such a baseline's correlation "
+            "is given as the method's plus their mean difference in those splits."
         )
 
 

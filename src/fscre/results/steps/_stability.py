@@ -18,6 +18,7 @@ from fscre.findings.own_correlation import own_spearman
 from fscre.methods.gene_choice import with_settled_choice
 from fscre.results.analysis import Analysis, Outcome
 from fscre.results.further import further_inputs, reference_digest
+from fscre.stability.scoring_plan import ScoringPlan
 from fscre.stability.specificity import beyond_background, beyond_neighbours
 from fscre.stability.stable_genes import LEAST_FREQUENCY, with_stable_genes
 from fscre.stability.study import Stability, run_stability
@@ -48,14 +49,14 @@ def _study(analysis: Analysis, *, fit: FitSettings, settings: StabilitySettings,
         trust_reference=analysis.design.trust_reference,
     )
 
-    result, n_splits = run_stability(cohort, proteins, own, fit, settings, splitter, analysis.execution, inputs)
+    result, plan = run_stability(cohort, proteins, own, fit, settings, splitter, analysis.execution, inputs)
 
     result = _judge_specificity(result, analysis, cohort, proteins)
     result = with_stable_genes(result, analysis.context.confounders, analysis.execution)
     result.summary["own_spearman"] = own_spearman(cohort, analysis.proteins, analysis.own)
-    warn_of_low_power(len(cohort.obs), result.metrics, n_splits)
+    warn_of_low_power(len(cohort.obs), result.metrics, len(plan.scored))
 
-    recorded = _recorded(analysis, fit, settings) | _recorded_of_splits(splitter, n_splits)
+    recorded = _recorded(analysis, fit, settings) | _recorded_of_splits(splitter, plan)
     return Outcome(result, recorded)
 
 
@@ -115,8 +116,14 @@ def _recorded(analysis: Analysis, fit: FitSettings, settings: StabilitySettings)
     }
 
 
-def _recorded_of_splits(splitter: Any, n_splits: int) -> dict[str, Any]:
-    recorded: dict[str, Any] = {"n_splits": n_splits, "splits": None, "splitter": None}
+def _recorded_of_splits(splitter: Any, plan: ScoringPlan) -> dict[str, Any]:
+    recorded: dict[str, Any] = {
+        "n_splits": len(plan.splits),
+        "n_scored_splits": len(plan.scored),
+        "n_baseline_splits": plan.n_with_baselines,
+        "splits": None,
+        "splitter": None,
+    }
     if splitter is not None:
         recorded["splits"] = type(splitter).__name__
         recorded["train_size"] = None
