@@ -103,7 +103,8 @@ def _summary_columns(selection: pd.DataFrame, study: Stability) -> dict[str, np.
 
     named: list[list[str]] = [[] for _ in range(len(study.summary))]
     for protein, symbol, correlation in zip(proteins, symbols, stable["correlation"], strict=True):
-        named[protein].append(f"{symbol} ({'+' if correlation > 0 else '-'})")
+        label = symbol.replace(";", "/")  # a gene can have several symbols, and semicolons part the genes
+        named[protein].append(f"{label} ({'+' if correlation > 0 else '-'})")
 
     texts = pd.Index(["; ".join(names[:N_NAMED]) for names in named], dtype=object)
     return {
