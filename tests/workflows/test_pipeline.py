@@ -72,7 +72,7 @@ def test_merged_tables_equal_one_run_and_resume_reruns_nothing(nextflow, monkeyp
     Path("cohorts.csv").write_text(
         "\ufeffid,manifest,rna,protein,targets,gene_sets,transcript_map,sample_sheet,groupby,covariates,"
         "rna_format,protein_format\n"
-        f"ucec,{manifest},,,{targets},reactome,\n"
+        f"ucec,{manifest},,,{targets},reactome;hallmark,\n"
         f'cells,,{rna_file},"{protein_file}",targets.txt,sets.gmt,map.tsv,'
         "donors (it's R&D).csv,the donor's $id,age; day seen,table,table\n,,,,,,\n",
         encoding="utf-8",
@@ -81,7 +81,9 @@ def test_merged_tables_equal_one_run_and_resume_reruns_nothing(nextflow, monkeyp
     files += ["--sample-sheet", "donors (it's R&D).csv", "--groupby", "the donor's $id"]
     files += ["--covariate", "age", "--covariate", "day seen"]
     cells = tables_of_one_run("cells", "--rna", rna_file, "--protein", protein_file, *files)
-    ucec = tables_of_one_run("ucec", "--manifest", manifest, "--targets-file", targets, "--gene-sets", "reactome")
+    ucec = tables_of_one_run(
+        "ucec", "--manifest", manifest, "--targets-file", targets, "--gene-sets", "reactome,hallmark"
+    )
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(cache_folder().parent))  # or every task would compile its own kernels
     monkeypatch.setenv("MPLCONFIGDIR", str(Path("home").absolute()))
 
