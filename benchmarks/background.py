@@ -14,9 +14,11 @@ from sklearn.cluster import KMeans
 from sklearn.decomposition import TruncatedSVD
 
 import fscre
+from fscre.stability.verdicts import unspecific_proteins
 
 Rows = list[dict[str, object]]
-POSITIVE = ["specific genes", "own transcript", "broad expression"]
+POSITIVE = ["specific genes", "own transcript", "own transcript (inverse)", "broad expression"]
+MONOCYTE_GENES = ["LYZ", "S100A8", "S100A9", "CST3", "FCN1"]
 LINEAGE = r"(?i)^CD(?:3|4|8a?|14|19|20|45RA)(?:$|[_.-])"
 QUICK = {"n_splits": 3, "baselines": (), "progress": False}
 
@@ -75,6 +77,40 @@ def planted(data: Path) -> Rows:
         markers = before.index[before & before.index.str.contains(LINEAGE)]
         found = {"only background: positive": _share(positive.filter(like="only background"))}
         rows.append({"panel": f"{name} ({len(before)})"} | found | {"lineage markers kept": _share(positive[markers])})
+    return rows
+
+
+def own_transcripts(data: Path, n_cells: int = 2500) -> Rows:
+    """Monocytes bind four times the background. Antibodies that are only background are given a marker's transcript."""
+    rows = []
+    for name in ("REAP", "typed PBMC"):
+        rna, antibodies = counts_of(name, data)
+        rng = np.random.default_rng(1)
+        few = np.sort(rng.permutation(rna.n_obs)[:n_cells])
+        rna, antibodies = rna[few].copy(), antibodies.iloc[few]
+
+        myeloid = np.asarray(rna[:, MONOCYTE_GENES].X.sum(axis=1) / rna.X.sum(axis=1)).ravel()
+        is_monocyte = myeloid > 0.2 * np.quantile(myeloid, 0.95)
+        background = rng.lognormal(0, 0.4, rna.n_obs) * np.where(is_monocyte, 4, 1)
+        antibodies = antibodies + rng.poisson(np.outer(background, antibodies.quantile(0.75).clip(2)))
+        transcripts = {f"blank for {gene}": gene for gene in MONOCYTE_GENES}
+        blanks = rng.poisson(np.outer(background, rng.uniform(2, 20, len(transcripts))))
+        antibodies = antibodies.join(pd.DataFrame(blanks, antibodies.index, list(transcripts)))
+
+        summary = studied(rna, antibodies, own_transcript=transcripts)
+        positive = summary["explained_by"].isin(POSITIVE)
+        without_own = summary["above_chance"] & ~unspecific_proteins(
+            summary.drop(columns="own_specific_pvalue").reset_index()
+        )
+        kinds = {
+            "lineage markers": summary.index.str.contains(LINEAGE),
+            "blanks and controls": summary.index.isin(transcripts) | summary.get("isotype_control", False),
+        }
+        row: dict[str, object] = {"panel": name, "CD14": summary["explained_by"]["CD14"]}
+        for kind, is_kind in kinds.items():
+            row[f"{kind}: positive"] = _share(positive[is_kind])
+            row[f"{kind}: without the transcript's evidence"] = _share(without_own[is_kind])
+        rows.append(row)
     return rows
 
 
@@ -145,7 +181,7 @@ def _share(flags: pd.Series) -> str:
     return f"{flags.sum()} of {len(flags)}"
 
 
-PARTS = {part.__name__: part for part in (reap, planted, from_nothing, contrasts)}
+PARTS = {part.__name__: part for part in (reap, planted, own_transcripts, from_nothing, contrasts)}
 
 
 def main() -> None:

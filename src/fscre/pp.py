@@ -1,17 +1,22 @@
-"""Preprocessing: bringing raw counts and intensities to the scale that the tools expect."""
+"""Preprocessing: bringing values to the scale that the tools expect, and naming the covariates once."""
 
 from __future__ import annotations
+
+from collections.abc import Iterable
 
 from anndata import AnnData
 from mudata import MuData
 
-from fscre.container.modalities import find_protein, find_protein_if_any, find_rna
+from fscre.container.default_covariates import store_default_covariates
+from fscre.container.modalities import find_protein, find_protein_if_any, find_rna, refuse_backed_view
 from fscre.container.normalization import normalize_modalities
+from fscre.core.checks import as_texts
 from fscre.core.errors import InputError
 from fscre.core.input_options import PROTEIN_MOD, RNA_MOD, NormalizeOptions
 from fscre.core.notes import input_record, store_record
+from fscre.core.settings import CohortSettings
 
-__all__ = ["normalize"]
+__all__ = ["normalize", "set_covariates"]
 
 
 def normalize(
@@ -92,6 +97,39 @@ def normalize(
     record.lines = list(dict.fromkeys(record.lines))  # a second call says the same again
     store_record(output, record)
     return output if copy else None
+
+
+def set_covariates(data: MuData | AnnData, covariates: str | Iterable[str] | None) -> None:
+    """Name the covariates once, for every later tool that is given none.
+
+    A tool's own `covariates` replace these, and `covariates=[]` means none. Results that are already stored stay as
+    they are. The names are saved with the data, and are checked when a tool uses them.
+
+    Parameters
+    ----------
+    data
+        A MuData or an AnnData.
+    covariates
+        One name or several, as :func:`fscre.tl.stability` takes them. `None` removes those that were set.
+
+    Returns
+    -------
+    `None`. Writes `.uns["fscre_covariates"]`.
+
+    Examples
+    --------
+    >>> import fscre
+    >>> mdata = fscre.datasets.cptac_ucec(extended=True)
+    >>> fscre.pp.set_covariates(mdata, "tmt_batch")
+    >>> fscre.tl.associate(mdata, "PGR")
+    >>> fscre.get.settings(mdata)["associate"]["covariates"]
+    ['tmt_batch']
+    """
+    if not isinstance(data, MuData | AnnData):
+        raise InputError(f"Expected a MuData or an AnnData, not {type(data).__name__}. fscre.read makes one.")
+    refuse_backed_view(data)
+    design = CohortSettings(covariates=None if covariates is None else as_texts(covariates))
+    store_default_covariates(data, design.covariates or ())
 
 
 def _changeable(data: MuData | AnnData, *, rna_mod: str, layer: str | None, copy: bool) -> MuData | AnnData:

@@ -105,9 +105,11 @@ def test_each_group_is_as_if_it_were_alone(counts, tmp_path):
     tl.stability(counts, MARKERS[:2], mask_obs=mask, **QUICK)
     tl.associate(counts, MARKERS[:2], mask_obs=mask)
     for table in (get.summary, get.metrics, get.selection, get.associations, get.held_out):
-        of_group = table(back).query("group == 'B/plasma'").drop(columns="group")
-        assert_frame_equal(of_group, table(counts))
-        assert_frame_equal(table(back, key="fscre/B/plasma"), table(counts))
+        of_group = table(back).query("group == 'B/plasma'").drop(columns="group").reset_index(drop=True)
+        assert_frame_equal(table(back, key="fscre/B/plasma"), of_group)
+        across_groups = {get.summary: ["qvalue", "own_qvalue"], get.associations: ["proteome_qvalue", "firm"]}
+        alone = table(counts).drop(columns=across_groups.get(table, []))
+        assert_frame_equal(of_group[alone.columns], alone)
     assert "groups" not in counts.uns["fscre"]
     with pytest.raises(InputError, match="not among the samples' annotations"):
         tl.stability(counts, by="type")

@@ -16,6 +16,7 @@ from fscre.core.notes import count, some
 from fscre.core.settings import DEFAULT_KEY, FALSE_DISCOVERY_RATE
 from fscre.pipeline.run_folder import REPORT_FILE
 from fscre.pl.naming import Names
+from fscre.stability.remarks import is_inverse
 from fscre.stability.verdicts import WORDING, verdict_label
 
 
@@ -31,6 +32,7 @@ def summary_lines(mdata: MuData, folder: Path, shard: str | None = None) -> list
     if len(fitted):
         leads = get.associations(mdata).query("lead") if "associate" in settings else None
         lines += _verdict_counts(fitted)
+        lines += _following_counts(fitted)
         lines += _finding_counts(fitted)
         lines += ["", *table_lines(mdata, fitted, study, leads)]
         lines += _technical_floor(fitted)
@@ -71,6 +73,17 @@ def _verdict_counts(fitted: pd.DataFrame) -> Iterator[str]:
     if verdicts:
         scope = ", over all groups" if "group" in fitted else ""
         yield f"Explained by{scope}: {', '.join(verdicts)}."
+
+
+def _following_counts(fitted: pd.DataFrame) -> Iterator[str]:
+    """Answer how many proteins follow their RNA, whatever explains them best."""
+    if "follows_own_transcript" not in fitted:
+        return
+    n_tested = int(fitted["own_direction"].notna().sum())
+    if n_tested:
+        n_inverse = sum(map(is_inverse, fitted.to_dict("records")))
+        inverse = f"; inverse to it: {n_inverse:,}" if n_inverse else ""
+        yield f"Follow their own transcript: {fitted['follows_own_transcript'].sum():,} of {n_tested:,}{inverse}."
 
 
 def _finding_counts(fitted: pd.DataFrame) -> Iterator[str]:

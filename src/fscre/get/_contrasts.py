@@ -13,6 +13,7 @@ from fscre.get._rows import rows_of
 from fscre.get._symbols import with_symbols
 from fscre.results.analysis import Proteins
 from fscre.results.contrasts import contrast_table
+from fscre.results.freshness import warn_if_stale
 from fscre.results.storage import load_step
 
 if TYPE_CHECKING:
@@ -32,4 +33,5 @@ def contrasts(data: MuData | AnnData, proteins: Proteins = None, *, key: str = D
     the difference in its slope on that. `qvalue` corrects within each term, across all proteins and groups.
     """
     among = load_step(data, key, Contrasts).proteins
+    warn_if_stale(data, key, Contrasts)
     return rows_of(contrast_table(data, key), proteins, among=among)

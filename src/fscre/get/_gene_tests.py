@@ -17,6 +17,7 @@ from fscre.findings.gene_tests.tester import Associations
 from fscre.get._rows import long_over_groups, rows_of
 from fscre.get._symbols import with_symbols
 from fscre.ids.antibodies import is_isotype_control
+from fscre.results.across_groups import of_other_groups
 from fscre.results.analysis import Proteins
 from fscre.results.joining import difference
 from fscre.results.storage import has_step, load_settings, load_step
@@ -39,10 +40,13 @@ def associations(data: MuData | AnnData, proteins: Proteins = None, *, key: str 
     for it. After `tl.stability`, `frequency` is the share of its splits that selected the gene.
 
     Four columns depend on which proteins were tested. `proteome_qvalue`, on each protein's first lead, corrects for the
-    proteins as well as the genes. A lead is `firm` if its `qvalue` is at most 0.05 and, among 20 proteins or more, its
-    protein's `proteome_qvalue` too; a later lead must itself be as good as the weakest first lead that passes.
-    `n_proteins` counts the proteins that the gene leads; a lead is `shared` if those are many or include an isotype
-    control. An `unspecific` antibody has no firm lead.
+    proteins and groups as well as the genes. A lead is `firm` if its `qvalue` is at most 0.05 and, among 20 proteins or
+    with `by`, its protein's `proteome_qvalue` too; a later lead must itself be as good as the weakest first lead that
+    passes. `n_proteins` counts the proteins that the gene leads; a lead is `shared` if those are many or include an
+    isotype control. A protein that the study did not detect has no firm lead, nor has an `unspecific` antibody.
+
+    An own transcript's row asks whether it tells more than broad expression does. Whether the protein follows it at all
+    is `follows_own_transcript`, in :func:`summary`.
 
     `modality` is `rna` for genes. With `extra_mods`, the features of the protein's own gene follow under their layer's
     name. They are never leads, and their `qvalue` corrects across the tested proteins.
@@ -65,18 +69,21 @@ def associations(data: MuData | AnnData, proteins: Proteins = None, *, key: str 
 def _with_firmness(data: MuData | AnnData, key: str) -> pd.DataFrame:
     """Return the stored tests of genes and of layers, with the columns that depend on all proteins."""
     tests = load_step(data, key, Associations)
-    of_proteome = across_proteins(tests, _unspecific_antibodies(data, key, tests))
-    return with_matched(tests.table.join(of_proteome), tests)
+    other_groups = of_other_groups(data, key, Associations)
+    of_proteome = across_proteins(tests, _doubtful_proteins(data, key, tests), other_groups)
+    return with_matched(tests.table.join(of_proteome), tests, other_groups)
 
 
-def _unspecific_antibodies(data: MuData | AnnData, key: str, tests: Associations) -> pd.Index:
-    """Return the isotype controls, and the antibodies that the study found to be no better."""
+def _doubtful_proteins(data: MuData | AnnData, key: str, tests: Associations) -> pd.Index:
+    """Return the isotype controls, and the proteins that the study found unspecific or did not detect."""
     names = []
     if load_settings(data, key, Associations).get("antibody_background"):
         names += [name for name in tests.proteins["protein"] if is_isotype_control(name)]
     if has_step(data, key, Stability) and not difference(data, key, Stability, Associations):
         studied = load_step(data, key, Stability).summary
         names += list(studied["protein"][unspecific_proteins(studied)])
+        if "own_pvalue" in studied:  # what an earlier release stored keeps the firm leads that it was written with
+            names += list(studied["protein"][studied["pvalue"].notna() & ~studied["above_chance"]])
     return pd.Index(names, dtype=object)
 
 

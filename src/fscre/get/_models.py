@@ -9,7 +9,7 @@ import pandas as pd
 from fscre.core.docstrings import documented
 from fscre.core.errors import InputError
 from fscre.core.frames import with_plain_text
-from fscre.core.logs import logger
+from fscre.core.logs import logger, warn
 from fscre.core.settings import DEFAULT_KEY
 from fscre.findings.gene_tests.tester import Associations
 from fscre.get._rows import rows_of
@@ -18,8 +18,10 @@ from fscre.model.assembly import model_parts
 from fscre.model.final import FinalFit
 from fscre.model.saved import Model
 from fscre.results.analysis import Proteins
+from fscre.results.freshness import warn_if_stale
 from fscre.results.joining import difference
-from fscre.results.storage import has_step, load_settings, load_step
+from fscre.results.storage import group_keys, has_step, load_settings, load_step
+from fscre.stability.calibration import Calibration
 from fscre.stability.study import Stability
 
 if TYPE_CHECKING:
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
 def model(data: MuData | AnnData, *, key: str = DEFAULT_KEY) -> Model:
     """The final models, with prediction intervals if `tl.stability` ran on the same data with the same settings."""
     fit = load_step(data, key, FinalFit)
+    warn_if_stale(data, key, FinalFit)
     if not (fit.models["status"] == "ok").any():
         raise InputError(f"No protein could be fitted. The first failed with: {fit.models['status'].iloc[0]}.")
 
@@ -50,15 +53,20 @@ def coefficients(data: MuData | AnnData, proteins: Proteins = None, *, key: str 
     holds its whole effect, `submodel` is the first that holds it, and `all_submodels` lists them all.
     """
     fit = load_step(data, key, FinalFit)
+    warn_if_stale(data, key, FinalFit)
     chosen = rows_of(fit.coefficients, proteins, among=fit.models)
     return Model(fit.models, chosen, {}).coefficients
 
 
-def _matching_study(data: MuData | AnnData, key: str) -> Stability | None:
-    """Return the study, if its held-out errors are those of models like the final ones."""
-    if not has_step(data, key, Stability) or difference(data, key, Stability, FinalFit):
-        return None
-    return load_step(data, key, Stability)
+def _matching_study(data: MuData | AnnData, key: str) -> Stability | Calibration | None:
+    """Return the held-out errors of models like the final ones: the study's, or those that the fit has made."""
+    if has_step(data, key, Stability) and not difference(data, key, Stability, FinalFit):
+        return load_step(data, key, Stability)
+    if has_step(data, key, Calibration):
+        return load_step(data, key, Calibration)
+    if group_keys(data, key, Stability):
+        warn("The model has no intervals, since the study was by groups. Run fscre.tl.fit after it to get them.")
+    return None
 
 
 def _leads(data: MuData | AnnData, key: str, fit: FinalFit) -> pd.DataFrame | None:

@@ -15,6 +15,7 @@ from fscre.get._rows import rows_of
 from fscre.get._symbols import with_symbols
 from fscre.model.final import FinalFit
 from fscre.results.analysis import Proteins
+from fscre.results.freshness import warn_if_stale
 from fscre.results.joining import difference
 from fscre.results.storage import has_step, load_step
 
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 @documented()
 def flagged_values(data: MuData | AnnData, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
     """The RNA values that are extreme and that no correlated genes support, with what was `imputed` for each."""
+    warn_if_stale(data, key, FinalFit)
     return with_plain_text(load_step(data, key, FinalFit).flagged_cells)
 
 
@@ -40,6 +42,7 @@ def sample_quality(data: MuData | AnnData, *, key: str = DEFAULT_KEY) -> pd.Data
     Where the data can tell, `rna_match` says whether its proteins match its `own` RNA best, or that of `other_rna`.
     After `tl.outliers`, `outlying_proteins` says whether unusually many of its proteins are far from what is expected.
     """
+    warn_if_stale(data, key, FinalFit if has_step(data, key, FinalFit) else Outliers)
     if not has_step(data, key, Outliers):
         return with_plain_text(load_step(data, key, FinalFit).sample_quality)
     protein_quality = sample_table(load_step(data, key, Outliers))
@@ -62,4 +65,5 @@ def outliers(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DE
     show together, and `qvalue` corrects for the proteins within each sample.
     """
     result = load_step(data, key, Outliers)
+    warn_if_stale(data, key, Outliers)
     return rows_of(outlier_table(result), proteins, among=result.proteins)

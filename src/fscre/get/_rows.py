@@ -13,6 +13,7 @@ from fscre.core.frames import with_plain_text
 from fscre.core.settings import DEFAULT_KEY
 from fscre.ids.targets import find_proteins
 from fscre.results.analysis import Proteins
+from fscre.results.freshness import warn_if_stale
 from fscre.results.storage import group_keys, has_step
 
 Getter = TypeVar("Getter", bound=Callable[..., pd.DataFrame])
@@ -28,12 +29,17 @@ def rows_of(table: pd.DataFrame, proteins: Proteins, *, among: pd.DataFrame) -> 
 
 
 def long_over_groups(*kinds: type) -> Callable[[Getter], Getter]:
-    """Let a getter stack its groups' tables, with a column `group`, if the first of these steps that ran had `by`."""
+    """Let a getter stack its groups' tables, with a column `group`, if the first of these steps that ran had `by`.
+
+    The getter also warns if the data has changed since that step.
+    """
 
     def decorate(getter: Getter) -> Getter:
         @wraps(getter)
         def over_groups(data: Any, *arguments: Any, key: str = DEFAULT_KEY, **options: Any) -> pd.DataFrame:
-            groups = _groups_of_first_step(data, key, kinds)
+            kind = _first_stored(data, key, kinds)
+            warn_if_stale(data, key, kind)
+            groups = group_keys(data, key, kind)
             if not groups:
                 return getter(data, *arguments, key=key, **options)
             tables = [getter(data, *arguments, key=group_key, **options) for group_key in groups.values()]
@@ -44,12 +50,11 @@ def long_over_groups(*kinds: type) -> Callable[[Getter], Getter]:
     return decorate
 
 
-def _groups_of_first_step(data: Any, key: str, kinds: tuple[type, ...]) -> dict[str, str]:
+def _first_stored(data: Any, key: str, kinds: tuple[type, ...]) -> type:
     for kind in kinds:
-        groups = group_keys(data, key, kind)
-        if groups or has_step(data, key, kind):
-            return groups
-    return {}
+        if group_keys(data, key, kind) or has_step(data, key, kind):
+            return kind
+    return kinds[0]
 
 
 def _stack(tables: list[pd.DataFrame], *, names: list[str]) -> pd.DataFrame:

@@ -13,11 +13,14 @@ from fscre.methods.protein_model import Lacking
 from fscre.model.final import FinalFit
 from fscre.model.intervals import with_intervals
 from fscre.model.tables import EquationTables, ModelTables
+from fscre.stability.calibration import Calibration
 from fscre.stability.significance import HALF_WIDTHS, interval_half_widths
 from fscre.stability.study import Stability
 
+Scored = Stability | Calibration
 
-def model_parts(fit: FinalFit, studied: Stability | None) -> tuple[pd.DataFrame, dict[str, Any]]:
+
+def model_parts(fit: FinalFit, studied: Scored | None) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Return the table of the proteins that were fitted, and all parts of their model by their stored names.
 
     Intervals come from `studied`, which must be of the same data and settings.
@@ -58,7 +61,7 @@ def _of_proteins(tables: EquationTables, kept: np.ndarray) -> EquationTables:
     )
 
 
-def _with_intervals_from_summary(models: pd.DataFrame, studied: Stability, traits: np.ndarray | None) -> pd.DataFrame:
+def _with_intervals_from_summary(models: pd.DataFrame, studied: Scored, traits: np.ndarray | None) -> pd.DataFrame:
     """The study's summary has the widths of the complete equation."""
     summary = with_plain_text(studied.summary).set_index("protein").reindex(models["protein"])
     models[HALF_WIDTHS] = summary[HALF_WIDTHS].to_numpy()
@@ -70,7 +73,7 @@ def _with_intervals_from_summary(models: pd.DataFrame, studied: Stability, trait
 
 
 def _with_intervals_from_errors(
-    models: pd.DataFrame, studied: Stability, held_out: np.ndarray | None, traits: np.ndarray | None
+    models: pd.DataFrame, studied: Scored, held_out: np.ndarray | None, traits: np.ndarray | None
 ) -> pd.DataFrame:
     """For any other equation, the study has one `held_out` prediction of each sample."""
     if held_out is None or traits is None:
@@ -80,7 +83,7 @@ def _with_intervals_from_errors(
     return with_intervals(models, observed, predicted, traits)
 
 
-def _rows_of(models: pd.DataFrame, studied: Stability, held_out: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _rows_of(models: pd.DataFrame, studied: Scored, held_out: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the observed and held-out values of these proteins. The latter are NaN for one that was not studied."""
     rows = pd.Index(list(studied.summary["protein"])).get_indexer(list(models["protein"]))
     was_studied = rows >= 0

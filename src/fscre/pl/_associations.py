@@ -21,6 +21,7 @@ from fscre.pl._proteins import (
     one_name,
     require_ungrouped,
     skipped_error,
+    study_lines,
 )
 from fscre.pl._scatter import room_for_key, sample_colours, scatter_samples
 from fscre.pl.naming import Names
@@ -74,7 +75,7 @@ def associations(
     strongest = _strongest_by_signal(passing, n_genes)
     shown = pd.concat([tests[is_own], strongest], ignore_index=True)
 
-    title = shortened(name, LONGEST_TITLE) + group_note(key)
+    title = shortened(name, LONGEST_TITLE) + study_lines(data, protein, key) + group_note(key)
     if shown.empty:
         return placement.empty(title, "No gene passes the test.")
     if passing.empty:
@@ -186,7 +187,7 @@ def lead_gene(
     lead = get.associations(data, protein, key=key).query("lead and signal == 1").iloc[0]
     gene = shortened(Names.of_genes(data, key).full(lead["gene"]))
     role = "lead gene" if lead["firm"] else "tentative lead gene"
-    title = f"{name} and its {role}{group_note(key)}"
+    title = f"{name} and its {role}{study_lines(data, protein, key)}{group_note(key)}"
     if lead["shared"]:
         title += f"\n{gene} leads {count(lead['n_proteins'], 'protein')}"
     canvas.describe(title, f"{gene} RNA, adjusted", f"{name} protein, adjusted")

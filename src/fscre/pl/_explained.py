@@ -9,9 +9,10 @@ import pandas as pd
 
 from fscre.core.errors import InputError
 from fscre.core.settings import DEFAULT_KEY
-from fscre.pl._canvas import INK, ROW, Placement, Size, room_for
+from fscre.pl._canvas import INK, ROW, Placement, Size, room_for, shortened
 from fscre.pl._proteins import Proteins, few_proteins
 from fscre.pl.vocabulary import PART_LOOKS, Look, parts_of
+from fscre.stability.remarks import remarks_on
 from fscre.stability.verdicts import verdict_label
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ def explained(
     """The held-out R² that the covariates, the own transcript, broad expression and specific genes each add, in turn.
 
     Further layers and a reference model are further parts. A part that makes predictions worse lies left of 0. The
-    verdict stands on the right.
+    verdict stands on the right, with any remark on it.
 
     Parameters
     ----------
@@ -60,15 +61,23 @@ def explained(
     if not parts:
         return placement.empty(title, "No protein has a held-out R².")
 
-    canvas = placement.canvas(4.8 + room_for(summary["label"]), 1.7 + 1.15 * ROW * len(summary))
+    verdicts = [_verdict_with_remarks(str(protein), row) for protein, row in summary.iterrows()]
+    n_lines = 1 + max(verdict.count("\n") for verdict in verdicts)
+    row_height = ROW * max(1.15, 0.85 * n_lines)
+    canvas = placement.canvas(4.8 + room_for(summary["label"]), 1.7 + row_height * len(summary))
     _stack_parts(canvas.ax, summary, parts)
-    for place, verdict in enumerate(summary["explained_by"]):
-        canvas.beside_row(place, verdict_label(verdict), fontsize=canvas.font)
+    for place, verdict in enumerate(verdicts):
+        canvas.beside_row(place, verdict, fontsize=canvas.font)
 
     canvas.name_rows(summary["label"])
     canvas.legend_below(2)
     canvas.describe(title, "Held-out R² added")
     return canvas.finish()
+
+
+def _verdict_with_remarks(protein: str, row: pd.Series) -> str:
+    marks = [f"({shortened(remark.mark)})" for remark in remarks_on(protein, row)]
+    return "\n".join([verdict_label(row["explained_by"]), *marks])
 
 
 def _stack_parts(ax: Axes, summary: pd.DataFrame, parts: dict[str, Look]) -> None:

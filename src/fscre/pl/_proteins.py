@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,12 +12,15 @@ from fscre import get
 from fscre.core.checks import require_count
 from fscre.core.errors import InputError
 from fscre.core.notes import some
+from fscre.findings.gene_tests.tester import Associations
 from fscre.ids.targets import find_proteins
 from fscre.pl._canvas import shortened
 from fscre.pl.naming import Names
 from fscre.pl.vocabulary import is_finding
+from fscre.results.joining import difference
 from fscre.results.storage import group_keys, has_step, load_settings
 from fscre.results.symbols import names_or_symbols
+from fscre.stability.remarks import SILENT, is_inverse, remarks_on
 from fscre.stability.study import Stability
 from fscre.stability.verdicts import UNSPECIFIC
 
@@ -148,29 +151,50 @@ def few_proteins(
 
 
 def title_of(row: pd.Series) -> str:
-    """Return a protein's name, with a second line if what is drawn of it is no finding."""
-    name = shortened(row["label"], LONGEST_TITLE)
+    """Return a protein's name, with further lines if what is drawn of it is no finding, or needs a remark."""
+    return "\n".join([shortened(row["label"], LONGEST_TITLE), *_notes_on(row)])
+
+
+def study_lines(data: Any, protein: str, key: str) -> str:
+    """Return the lines that a plot of the gene tests adds to its title, if this protein was also studied."""
+    if not has_step(data, key, Stability) or difference(data, key, Stability, Associations):
+        return ""
+    summary = get.summary(data, key=key).set_index("protein")
+    if protein not in summary.index:
+        return ""
+    return "".join(f"\n{line}" for line in _notes_on(summary.loc[[protein]].iloc[0]))
+
+
+def _notes_on(row: pd.Series) -> Iterator[str]:
+    """Give the lines that a title adds to a protein's name."""
     if row["explained_by"] == UNSPECIFIC:
-        return f"{name}\n{UNSPECIFIC_NOTE}"
-    if pd.isna(row["pvalue"]):
-        return f"{name}\nnot tested against chance"
-    if row["above_chance"]:
-        return name
-    beyond = " beyond the covariates" if "covariates_pvalue" in row else ""
-    return f"{name}\nnot predicted better than chance{beyond}"
+        yield UNSPECIFIC_NOTE
+    elif pd.isna(row["pvalue"]):
+        yield "not tested against chance"
+    elif not row["above_chance"]:
+        beyond = " beyond the covariates" if "covariates_pvalue" in row else ""
+        yield f"not predicted better than chance{beyond}"
+    elif is_inverse(row):
+        yield "falls as its transcript rises"
+    for remark in remarks_on(str(row.name), row):
+        yield shortened(remark.mark, LONGEST_TITLE)
 
 
 def labels_of(summary: pd.DataFrame) -> list[str]:
-    """Return the proteins' names, marked where their accuracy is not significant, or is unspecific."""
+    """Return the proteins' names, marked where their accuracy is not significant, or could mislead."""
     labels = []
-    for row in summary.to_dict("records"):
+    for protein, row in summary.iterrows():
         name = row["label"]
         if row["explained_by"] == UNSPECIFIC:
             labels.append(f"{name} (unspecific)")
-        elif row["above_chance"]:
-            labels.append(name)
-        else:
+        elif not row["above_chance"]:
             labels.append(f"{name} (n.s.)")
+        elif is_inverse(row):
+            labels.append(f"{name} (inverse)")
+        elif any(remark.wording == SILENT for remark in remarks_on(str(protein), row)):
+            labels.append(f"{name} (silent RNA)")
+        else:
+            labels.append(name)
     return labels
 
 

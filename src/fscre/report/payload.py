@@ -28,6 +28,7 @@ from fscre.report.proteins import (
 from fscre.report.records import FIELDS
 from fscre.results.storage import has_step, load_step
 from fscre.stability.enrichment import Enrichment
+from fscre.stability.remarks import REMARKS
 from fscre.stability.verdicts import LEAST_SPECIFIC_SHARE, WORDING
 
 _COLOURS_WITHOUT_VERDICT = {ABOVE_CHANCE: BLUE, NOT_ABOVE_CHANCE: GREY, UNASSESSED: BLANK, SKIPPED: BLANK}
@@ -63,8 +64,9 @@ def protein_payload(data: Any, key: str, table: pd.DataFrame, findings: list[Fin
         "flagsStable": "n_stable" in table,
         "hasMaps": any(protein.get("stable") or protein.get("sets") for protein in proteins),
         "tested": bool(gene_tests),
-        "proteomeWide": any(n_proteins >= MANY_PROTEINS for n_proteins in n_tested),
+        "proteomeWide": len(n_tested) > 1 or any(n_proteins >= MANY_PROTEINS for n_proteins in n_tested),
         "validation": has_step(data, key, Validation),
+        "remarks": [wording._asdict() for wording in REMARKS],
         "fdr": FALSE_DISCOVERY_RATE,
         "chance": CHANCE_LEVEL,
         "specificShare": LEAST_SPECIFIC_SHARE,

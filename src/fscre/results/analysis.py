@@ -24,6 +24,8 @@ from fscre.ids.targets import find_targets
 from fscre.ids.transcripts import OwnTranscript, given_transcripts, own_transcripts
 from fscre.lmm.background import kind_for
 from fscre.results.context import Context, all_own_transcripts
+from fscre.results.covariates import with_default_covariates
+from fscre.results.freshness import input_digests
 from fscre.results.further import reference_model
 from fscre.results.storage import container_digest, forget_step, store_step
 from fscre.results.symbols import store_symbols
@@ -68,6 +70,7 @@ class Analysis:
         own_transcript: OwnTranscript,
         execution: Execution,
     ) -> None:
+        design = with_default_covariates(design, data, key)
         self.data = data
         self.key = key
         self.design = design
@@ -86,7 +89,7 @@ class Analysis:
 
         own_of_all = self.own if len(self.proteins) == len(names) else None
         self.context = Context(self.cohort, design, own_transcript, own_of_all)
-        self.recorded = slots.as_dict() | self._recorded_of_input() | _fingerprint(self.cohort)
+        self.recorded = slots.as_dict() | self._recorded_of_input(slots) | _fingerprint(self.cohort)
 
     @property
     def adjusts_for_own(self) -> bool:
@@ -99,6 +102,14 @@ class Analysis:
         if self.adjusts_for_own:
             return self.own
         return [genes[:0] for genes in self.own]
+
+    @property
+    def own_of_all(self) -> list[np.ndarray]:
+        """For every protein in the data, target or not, the positions of its own transcripts."""
+        own = list(self.context.own)
+        for protein, genes in zip(self.proteins, self.own, strict=True):
+            own[protein] = genes
+        return own
 
     def without_repeated_notes(self) -> AbstractContextManager[None]:
         """Show only new notes, since each step and each group would give the same ones."""
@@ -144,8 +155,9 @@ class Analysis:
             "n_shared_proteins": 0 if shared is None else len(shared.columns),
         }
 
-    def _recorded_of_input(self) -> dict[str, Any]:
+    def _recorded_of_input(self, slots: Slots) -> dict[str, Any]:
         cohort = self.cohort
+        annotations = [*cohort.covariates, self.design.groupby, self.design.by]
         is_mapping = isinstance(self.own_transcript, Mapping)
         return {
             "own_transcript": "mapping" if is_mapping else self.own_transcript,
@@ -156,6 +168,7 @@ class Analysis:
             "mask_obs": _describe_mask(self.design.mask_obs),
             "mask_var": _describe_mask(self.design.mask_var),
             "container_digest": container_digest(self.data),
+            "input_digests": input_digests(self.data, slots, cohort.layers, annotations),
             "normalization": cohort.normalization,
             "n_input_genes": len(cohort.rna.genes),
         }
@@ -189,16 +202,19 @@ class Analysis:
         group = copy(self)
         group.cohort = group_cohort(self.cohort, rows)
         group.context = Context(group.cohort, self.design, self.own_transcript, self.context.own)
-        group.recorded = self.recorded | {"by": self.design.by, "group": name} | _fingerprint(group.cohort)
+        of_group = {"by": self.design.by, "group": name, "corrected_across_groups": True}
+        group.recorded = self.recorded | of_group | _fingerprint(group.cohort)
         return group
 
 
 def _fingerprint(cohort: Cohort) -> dict[str, Any]:
     """Return what tells this cohort from any other, so that results of different data are never joined."""
+    without_layers = replace(cohort, layers={}) if cohort.layers else cohort
     return {
         "n_samples": len(cohort.rna.samples),
         "names_digest": cohort.names_digest,
         "values_digest": cohort.values_digest,
+        "digest_without_layers": without_layers.values_digest,
     }
 
 

@@ -23,6 +23,8 @@ _DEPENDS_ON: dict[type, tuple[str, ...]] = {
     Associations: (*_CONFOUNDING, "shared_variation"),
     Outliers: (*_CONFOUNDING, "shared_variation"),
 }
+# Further layers change the results of these steps. They only add rows to the gene tests, and outliers ignore them.
+_PREDICT_FROM_LAYERS = {Stability, FinalFit}
 
 # What a step did if it recorded nothing, because it or its release had no such setting. Any other setting that one
 # step did not record is unknown, and counts as no difference.
@@ -46,7 +48,10 @@ def difference(data: Any, key: str, first: type, second: type) -> str | None:
 
     if one["covariates"] != other["covariates"]:
         return "covariates"
-    if _data_differ(one, other):
+    needs_layers = {first, second} <= _PREDICT_FROM_LAYERS
+    if needs_layers and _differs("extra_mods", one, other):
+        return "extra_mods"
+    if _data_differ(one, other, needs_layers=needs_layers):
         return "values or samples"
     if _own_transcripts_differ(one, other):
         return "own_transcript"
@@ -56,9 +61,11 @@ def difference(data: Any, key: str, first: type, second: type) -> str | None:
     return None
 
 
-def _data_differ(one: dict[str, Any], other: dict[str, Any]) -> bool:
+def _data_differ(one: dict[str, Any], other: dict[str, Any], *, needs_layers: bool) -> bool:
     evidence = ["n_samples", "names_digest"]
-    if "values_digest" in one and "values_digest" in other:
+    if not needs_layers and "digest_without_layers" in one and "digest_without_layers" in other:
+        evidence.append("digest_without_layers")
+    elif "values_digest" in one and "values_digest" in other:
         evidence.append("values_digest")
     else:
         # The first format had no digest of values, so the places that they were taken from must do.

@@ -34,6 +34,7 @@ from fscre.findings.gene_tests.tester import Associations
 from fscre.findings.outliers import Outliers
 from fscre.model.final import FinalFit
 from fscre.model.validation import Validation
+from fscre.stability.calibration import Calibration
 from fscre.stability.enrichment import Enrichment
 from fscre.stability.protein_classes import ProteinClasses
 from fscre.stability.study import Stability
@@ -51,7 +52,8 @@ class Step(NamedTuple):
 # A step's `kind` is the class of its result.
 STEPS: dict[type, Step] = {
     Stability: Step("stability", outdates=(Enrichment, ProteinClasses)),
-    FinalFit: Step("fit"),
+    FinalFit: Step("fit", outdates=(Calibration,)),
+    Calibration: Step("intervals"),  # `tl.fit` makes it, after a study by groups
     Enrichment: Step("enrich"),
     Associations: Step("associate"),
     Validation: Step("validate"),

@@ -48,7 +48,8 @@ def _design(data: Any, study: Stability, recorded: dict[str, Any]) -> CohortSett
     """Return settings that choose the study's samples, and take each covariate as the study did."""
     categorical = recorded.get("categorical_covariates", ())
     covariates = []
-    for name in recorded.get("covariates", ()):
+    # A group is not adjusted for a covariate that is constant in it.
+    for name in recorded.get("varying_covariates", recorded.get("covariates", ())):
         kind = CATEGORICAL if name in categorical else NUMERIC
         covariates.append(f"{name}:{kind}")
 

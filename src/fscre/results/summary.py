@@ -13,6 +13,7 @@ from fscre.findings.contrasts import CHANGES
 from fscre.findings.gene_tests.tester import Associations
 from fscre.model.final import FinalFit
 from fscre.model.intervals import HALF_WIDTHS
+from fscre.results.across_groups import of_other_groups
 from fscre.results.contrasts import changed_set_table
 from fscre.results.joining import difference
 from fscre.results.storage import has_step, load_settings, load_step, step_keys
@@ -32,7 +33,8 @@ def summary_table(data: Any, key: str) -> pd.DataFrame:
     table = with_plain_text(study.summary.drop(columns=HALF_WIDTHS))
     if has_step(data, key, Enrichment):
         table["gene_set"] = best_gene_sets(load_step(data, key, Enrichment), table)
-    return with_verdicts(table, _signals(data, key))
+    other_groups = [other.summary for other in of_other_groups(data, key, Stability)]
+    return with_verdicts(table, _signals(data, key), other_groups)
 
 
 def protein_class_table(data: Any, key: str) -> pd.DataFrame:

@@ -16,6 +16,8 @@ from fscre.stability.significance import chance_pvalue
 from fscre.stability.study import Stability
 
 _ROUNDING = 1e-9  # residuals with a smaller sd are constant
+# Controls have few counts, whose noise hides part of what a brighter antibody keeps of mere background.
+_TIMES_A_CONTROL = 2
 
 
 def beyond_background(study: Stability, cohort: Cohort, proteins: np.ndarray, background: AntibodyBackground) -> None:
@@ -44,6 +46,15 @@ def beyond_background(study: Stability, cohort: Cohort, proteins: np.ndarray, ba
         summary["control_pearson"] = summary["partial_pearson"][is_control].max()
         floor = summary["specific_pearson"][is_control].max()
         summary["control_specific_pearson"] = floor if background.has_floor else np.nan
+
+
+def pvalues_above_controls(summary: pd.DataFrame) -> np.ndarray:
+    """Test whether each antibody keeps far more beyond the background than any control. Without controls, p is 1."""
+    if "control_specific_pearson" not in summary:
+        return np.ones(len(summary))
+    excess = summary["specific_pearson"] - _TIMES_A_CONTROL * summary["control_specific_pearson"].clip(lower=0)
+    pvalues = [_pvalue(pearson, max(n_cells, 1)) for pearson, n_cells in zip(excess, summary["n_samples"], strict=True)]
+    return np.nan_to_num(pvalues, nan=1.0)
 
 
 def beyond_neighbours(study: Stability, positions: np.ndarray) -> None:

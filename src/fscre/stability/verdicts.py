@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from fscre.core.logs import warn
 from fscre.core.notes import count, some
 from fscre.core.settings import CHANCE_LEVEL, FALSE_DISCOVERY_RATE
+from fscre.findings.false_discovery import qvalues_among
 from fscre.ids.antibodies import is_isotype_control
 from fscre.methods.layers.inputs import REFERENCE
 from fscre.stability.significance import chance_pvalue
@@ -20,6 +22,8 @@ NOTHING = "nothing"
 COVARIATES = "covariates"
 UNSPECIFIC = "unspecific"
 OWN_TRANSCRIPT = "own transcript"
+INVERSE_TRANSCRIPT = "own transcript (inverse)"
+PARENT_PROTEIN = "parent protein"
 BROAD_EXPRESSION = "broad expression"
 SPECIFIC_GENES = "specific genes"
 FURTHER_LAYERS = "further layers"
@@ -37,10 +41,16 @@ WORDING = {
     SPECIFIC_GENES: Wording(
         "Specific genes", "A gene passes its test, and adds to the transcript and broad expression."
     ),
-    OWN_TRANSCRIPT: Wording("Own transcript", "Its transcript tells most of what RNA can."),
+    OWN_TRANSCRIPT: Wording("Own transcript", "It rises with its transcript, which tells most of what RNA can."),
+    INVERSE_TRANSCRIPT: Wording(
+        "Own transcript (inverse)", "It falls as its transcript rises, so it does not follow its RNA."
+    ),
+    PARENT_PROTEIN: Wording("Parent protein", "Most of what is predicted of the site is its protein's amount."),
     BROAD_EXPRESSION: Wording("Broad expression", "Many genes each tell a little, as with a subtype or a cell type."),
     FURTHER_LAYERS: Wording("Further layers", "Other layers, such as copy number, add more than RNA does."),
-    UNSPECIFIC: Wording("Unspecific", "RNA predicts mostly its background binding, as for a control."),
+    UNSPECIFIC: Wording(
+        "Unspecific", "RNA predicts mostly its background binding. Within one cell type, a good marker can be so too."
+    ),
     COVARIATES: Wording("Covariates", "The covariates predict it, and RNA adds nothing."),
     NOTHING: Wording("Not detected", "It is not predicted better than chance. A larger cohort might tell more."),
 }
@@ -75,7 +85,11 @@ def warn_of_low_power(n_samples: int, metrics: pd.DataFrame, n_splits: int) -> N
 
 
 def unspecific_proteins(summary: pd.DataFrame) -> np.ndarray:
-    """Mark the isotype controls, and the antibodies that RNA predicts mostly through the antibody background."""
+    """Mark the isotype controls, and the antibodies that RNA predicts mostly through the antibody background.
+
+    Where the cells that have a marker are also the stickiest, most of a true signal passes for background. So an
+    antibody that its own transcript predicts beyond the background is never marked.
+    """
     if "specific_pearson" not in summary:
         return np.zeros(len(summary), dtype=bool)
 
@@ -84,22 +98,24 @@ def unspecific_proteins(summary: pd.DataFrame) -> np.ndarray:
     is_mostly_lost = specific < LEAST_SPECIFIC_SHARE * summary["partial_pearson"]
     is_like_a_control = specific <= summary.get("control_specific_pearson", -np.inf)
     is_background = summary["above_chance"] & (is_chance | is_mostly_lost | is_like_a_control)
+    if "own_specific_pvalue" in summary:
+        is_background &= ~(summary["own_specific_pvalue"] <= CHANCE_LEVEL)
 
     is_control = summary["protein"].astype(object).map(is_isotype_control)
     return (is_background | is_control).to_numpy(bool)
 
 
-def with_verdicts(summary: pd.DataFrame, signals: pd.DataFrame | None) -> pd.DataFrame:
+def with_verdicts(
+    summary: pd.DataFrame, signals: pd.DataFrame | None, other_groups: Sequence[pd.DataFrame] = ()
+) -> pd.DataFrame:
     """Return the summary with the columns that need all proteins, or the gene tests.
 
     `signals` has `n_signals` and the best lead's `qvalue` for each protein whose genes were tested on the same data.
+    The q-values correct for the summaries of any `other_groups` too.
     """
-    from scipy.stats import false_discovery_control
-
     has_pvalue = summary["pvalue"].notna().to_numpy()
-    qvalue = np.full(len(summary), np.nan)
-    if has_pvalue.any():
-        qvalue[has_pvalue] = false_discovery_control(summary["pvalue"][has_pvalue])
+    qvalue = qvalues_among(summary["pvalue"], [other["pvalue"] for other in other_groups])
+    summary = _with_own_direction(summary)
 
     if signals is None:
         signals = pd.DataFrame(columns=["n_signals", "qvalue"], dtype=float)
@@ -110,7 +126,26 @@ def with_verdicts(summary: pd.DataFrame, signals: pd.DataFrame | None) -> pd.Dat
     has_parts = "r2_covariates" in summary
     verdicts = _verdicts(summary, n_signals, lead_qvalue) if has_parts else ""
     summary = summary.assign(qvalue=qvalue, explained_by=np.where(has_pvalue, verdicts, ""), n_signals=n_signals)
-    return _with_controls(summary)
+    return _with_controls(_with_following(summary, other_groups))
+
+
+def _with_own_direction(summary: pd.DataFrame) -> pd.DataFrame:
+    """Add whether the protein rises or falls with its transcript, beyond what the study adjusts for."""
+    if "own_correlation" not in summary:
+        return summary
+    correlation = summary["own_correlation"]
+    return summary.assign(own_direction=np.where(correlation == 0, 1, np.sign(correlation)))
+
+
+def _with_following(summary: pd.DataFrame, other_groups: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Add the one answer to whether a protein follows its RNA, which never contradicts the verdict."""
+    if "own_pvalue" not in summary:
+        return summary
+    qvalue = qvalues_among(summary["own_pvalue"], [other["own_pvalue"] for other in other_groups])
+    rises = (summary["own_direction"] > 0) & (qvalue <= FALSE_DISCOVERY_RATE)
+    verdicts = summary["explained_by"]
+    follows = (rises | (verdicts == OWN_TRANSCRIPT)) & (verdicts != UNSPECIFIC)
+    return summary.assign(own_qvalue=qvalue, follows_own_transcript=follows)
 
 
 def _with_controls(summary: pd.DataFrame) -> pd.DataFrame:
@@ -139,7 +174,12 @@ def _verdicts(summary: pd.DataFrame, n_signals: np.ndarray, lead_qvalue: np.ndar
     above_chance = summary["above_chance"].to_numpy()
     is_unspecific = unspecific_proteins(summary)
     genes_matter = genes > LEAST_GENE_SHARE * rna.clip(min=0)
-    covariates_pvalue = summary.get("covariates_pvalue", pd.Series(np.nan, summary.index))
+    own_tells_most = own > np.maximum(broad + genes, 0)
+
+    unknown = pd.Series(np.nan, summary.index)
+    covariates_pvalue = summary.get("covariates_pvalue", unknown)
+    falls = summary.get("own_direction", unknown) < 0
+    parent_tells_most = summary.get("parent_r2", unknown) > summary.get("site_r2", unknown).clip(lower=LEAST_LAYER_GAIN)
 
     could_have_genes = above_chance & ~is_unspecific & has_background & genes_matter
     lacks_tests = could_have_genes & (genes > _LEAST_UNTESTED_GAIN) & np.isnan(n_signals)
@@ -149,9 +189,11 @@ def _verdicts(summary: pd.DataFrame, n_signals: np.ndarray, lead_qvalue: np.ndar
         COVARIATES: ~above_chance & (covariates_pvalue <= CHANCE_LEVEL),
         NOTHING: ~above_chance,
         UNSPECIFIC: is_unspecific,
+        PARENT_PROTEIN: parent_tells_most,
         FURTHER_LAYERS: layers > rna.clip(min=LEAST_LAYER_GAIN),
         SPECIFIC_GENES: genes_matter & (lead_qvalue <= FALSE_DISCOVERY_RATE),
-        OWN_TRANSCRIPT: own > np.maximum(broad + genes, 0),
+        INVERSE_TRANSCRIPT: own_tells_most & falls,
+        OWN_TRANSCRIPT: own_tells_most,
     }
     return np.select(list(rules.values()), list(rules), default=BROAD_EXPRESSION)
 

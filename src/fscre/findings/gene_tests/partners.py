@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,11 @@ import pandas as pd
 from fscre.core.frames import stack_tables
 from fscre.core.input_options import RNA_MOD
 from fscre.core.settings import FALSE_DISCOVERY_RATE
+from fscre.findings.false_discovery import qvalues_among
 from fscre.findings.gene_tests.tester import Associations
 from fscre.ids.antibodies import is_isotype_control
 
-# From this many proteins on, a lead is firm only by its proteome-wide q-value.
+# From this many proteins on, and with groups always, a lead is firm only by its proteome-wide q-value.
 MANY_PROTEINS = 20
 
 # A gene that leads this many proteins is more likely a marker of a cell type than the partner of each.
@@ -33,7 +35,7 @@ def sign_of(effect: float, *, minus: str = "−") -> str:
     return "+" if direction_of(effect) > 0 else minus
 
 
-def with_matched(genes: pd.DataFrame, tested: Associations) -> pd.DataFrame:
+def with_matched(genes: pd.DataFrame, tested: Associations, other_groups: Sequence[Associations]) -> pd.DataFrame:
     """Add after each protein's `genes` the rows of its own gene in further layers, and give all rows a `modality`.
 
     Such a feature was named in advance, so it is corrected across its layer's tests, not across genes. It is no lead.
@@ -46,9 +48,10 @@ def with_matched(genes: pd.DataFrame, tested: Associations) -> pd.DataFrame:
     if tested.matched is None or tested.matched.empty:
         return genes
 
-    families = tested.matched.groupby(["modality", "is_rare"], observed=True)
+    of_all_groups = stack_tables([part.matched for part in (tested, *other_groups) if part.matched is not None])
+    families = of_all_groups.groupby(["modality", "is_rare"], observed=True)
     features = tested.matched.assign(
-        qvalue=families["pvalue"].transform(false_discovery_control),
+        qvalue=families["pvalue"].transform(false_discovery_control).to_numpy()[: len(tested.matched)],
         proteome_qvalue=np.nan,
         signal=0,
         n_proteins=0,
@@ -62,28 +65,31 @@ def with_matched(genes: pd.DataFrame, tested: Associations) -> pd.DataFrame:
     return table.iloc[np.argsort(protein_order, kind="stable")].reset_index(drop=True)
 
 
-def across_proteins(tested: Associations, unspecific: pd.Index) -> pd.DataFrame:
+def across_proteins(tested: Associations, doubtful: pd.Index, other_groups: Sequence[Associations]) -> pd.DataFrame:
     """Return for each row of the tests its `proteome_qvalue`, `n_proteins`, and whether it is `firm` or `shared`.
 
-    No lead of an `unspecific` antibody is firm.
+    No lead of a `doubtful` protein is firm. The proteins of any `other_groups` are corrected for too.
     """
     table = tested.table
-    proteins = _protein_tests(tested)
+    proteins = _protein_pvalues(tested)
+    family = np.concatenate([proteins, *map(_protein_pvalues, other_groups)])
+    qvalues = qvalues_among(family)
+    protein_qvalues = pd.Series(qvalues[: len(proteins)], index=proteins.index)
+
     is_lead = table["lead"].to_numpy()
     is_first = (table["signal"] == 1).to_numpy()
     led_proteins = table["protein"][is_lead].astype(object)
 
     proteome_qvalue = np.full(len(table), np.nan)
-    proteome_qvalue[is_lead] = proteins["qvalue"][led_proteins].to_numpy()
+    proteome_qvalue[is_lead] = protein_qvalues[led_proteins].to_numpy()
 
     qvalue = table["qvalue"].to_numpy()
     is_firm = is_lead & (qvalue <= FALSE_DISCOVERY_RATE)
-    is_firm &= ~table["protein"].isin(unspecific).to_numpy()
-    if len(proteins) >= MANY_PROTEINS:
+    is_firm &= ~table["protein"].isin(doubtful).to_numpy()
+    if len(proteins) >= MANY_PROTEINS or other_groups:
         is_firm &= proteome_qvalue <= FALSE_DISCOVERY_RATE
         # A later lead must be as good as the weakest first one that passes.
-        passing = proteins[proteins["qvalue"] <= FALSE_DISCOVERY_RATE]
-        weakest = passing["pvalue"].to_numpy().max(initial=0)
+        weakest = family[qvalues <= FALSE_DISCOVERY_RATE].max(initial=0)
         is_firm &= is_first | (qvalue <= weakest)
 
     leads_a_control = is_lead.copy()
@@ -104,10 +110,8 @@ def across_proteins(tested: Associations, unspecific: pd.Index) -> pd.DataFrame:
     )
 
 
-def _protein_tests(tested: Associations) -> pd.DataFrame:
-    """Return for each tested protein, by name, the `pvalue` that no gene adds anything, and its `qvalue` among all."""
-    from scipy.stats import false_discovery_control
-
+def _protein_pvalues(tested: Associations) -> pd.Series:
+    """Return for each tested protein, by name, the p-value that no gene adds anything."""
     proteins = tested.proteins[tested.proteins["status"] == "ok"]
     names = pd.Index(list(proteins["protein"]))
     if "pvalue" in proteins:
@@ -118,9 +122,7 @@ def _protein_tests(tested: Associations) -> pd.DataFrame:
         genes = table[~table["own_transcript"] | table["lead"]]
         least_qvalue = genes.groupby("protein", observed=True)["qvalue"].min()
         pvalues = least_qvalue.reindex(names).fillna(1).to_numpy()
-
-    qvalues = false_discovery_control(pvalues) if len(names) else []
-    return pd.DataFrame({"pvalue": pvalues, "qvalue": qvalues}, index=names, dtype=float)
+    return pd.Series(pvalues, index=names, dtype=float)
 
 
 def _count_by_gene(genes: np.ndarray, is_counted: np.ndarray) -> np.ndarray:

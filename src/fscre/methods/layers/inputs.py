@@ -116,7 +116,7 @@ class LearnedSources:
     def _term(self, columns: np.ndarray, rows: np.ndarray, use: LayerUse) -> Term | None:
         """Several features of one gene, such as its sites, count as their sum."""
         total = Weighted(columns, np.ones(len(columns)))
-        values = total.of(self._features)[rows]
+        values = total.of_rows(self._features, rows)
         if not np.ptp(values):
             return None
         if use.is_binary:

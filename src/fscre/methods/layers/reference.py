@@ -47,7 +47,7 @@ def addition_of(known: Known | None, features: np.ndarray, rows: np.ndarray, tru
     if known is None or not trust:
         return Addition(is_layer=False)
     prior = SlopePrior(mean=trust * _USUAL_SLOPE, precision=_SLOPE_PRECISION / trust)
-    term = Term(known.prediction.of(features)[rows], known.prediction, (prior,))
+    term = Term(known.prediction.of_rows(features, rows), known.prediction, (prior,))
     if np.isnan(known.own_slope):
         return Addition(term, is_layer=False)
     return Addition(term, is_layer=False, own_slope=known.own_slope, trust=trust)

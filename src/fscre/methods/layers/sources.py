@@ -30,6 +30,10 @@ class Weighted(NamedTuple):
         """Return the weighted sum for each row of samples × features."""
         return features[:, self.columns] @ self.weights
 
+    def of_rows(self, features: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Return the weighted sum for some rows. A product's rounding depends on its shape, so no other row enters."""
+        return features[np.ix_(rows, self.columns)] @ self.weights
+
     def times(self, factor: float) -> Weighted:
         return Weighted(self.columns, factor * self.weights)
 

@@ -67,6 +67,13 @@ const leadQColumn = {
 const proteomeQColumn = probabilityColumn("proteome_qvalue", "Proteome-wide q", (protein) => protein.tests?.proteomeQ);
 const validationColumn = numberColumn("validation_pearson", "Validation r", (protein) => protein.validated?.r);
 
+// A transcript predicts its protein in either direction, so its r is positive also where the protein falls with it.
+const ownAccuracy = (protein) => correlation(protein, ownModel);
+const ownColumn = {
+  ...numberColumn("own_transcript_pearson", "Own transcript r", ownAccuracy, { spare: true }),
+  show: (protein) => [fixed(ownAccuracy(protein)), protein.inverse ? note("inverse") : null],
+};
+
 function* shownColumns() {
   const spare = true;
   yield nameColumn;
@@ -82,7 +89,7 @@ function* shownColumns() {
     yield proteomeWide ? proteomeQColumn : leadQColumn;
   }
   if (ownModel > 0) {
-    yield numberColumn("own_transcript_pearson", "Own transcript r", (protein) => correlation(protein, ownModel), { spare });
+    yield ownColumn;
   }
   if (covariates.length) {
     yield numberColumn("partial_pearson", "Beyond covariates r", (protein) => protein.partial);

@@ -112,6 +112,7 @@ function drawProtein(protein) {
   byId("protein").style.borderTopColor = kinds.get(protein.kind).colour;
   byId("protein-name").textContent = fullName(protein);
   byId("verdict").textContent = verdictSentence(protein);
+  byId("remarks").replaceChildren(...remarksOn(protein).map(({ text }) => paragraph(text)));
   byId("figures").textContent = decidingFigures(protein);
 
   for (const { id, has, figure } of CARD_PARTS) {

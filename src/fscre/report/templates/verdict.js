@@ -16,7 +16,17 @@ function verdictWords(protein) {
     unbroken(swatch(colour), label),
     protein.control ? " (control)" : null,
     protein.skipped == null ? null : note(capital(protein.skipped)),
+    ...remarksOn(protein).map(({ mark }) => note(capital(mark))),
   ];
+}
+
+/** What must be said beside a protein's verdict, in the words of remarks.py and with the protein's figures. */
+function remarksOn(protein) {
+  return (protein.remarks ?? []).map(([kind, ...figures]) => {
+    const { mark, sentence, meaning } = payload.remarks[kind];
+    const filled = (words) => words.replace(/\{(\d)\}/g, (_, place) => figures[place]);
+    return { mark: filled(mark), text: `${filled(sentence)} ${meaning}` };
+  });
 }
 
 /** A verdict names the best of what RNA adds. Where that is little beside the covariates, this says so first. */
@@ -42,7 +52,13 @@ function verdictOn(protein, name) {
     case "specific genes":
       return specificGenesSentence(protein, name);
     case "own transcript":
-      return `${name} follows its own transcript${protein.spearman < 0 ? ", inversely" : ""}.`;
+      // An earlier release gave this verdict in either direction, and stored only the plain correlation.
+      if (protein.follows || !(protein.spearman < 0)) return `${name} follows its own transcript.`;
+      return inverseSentence(name);
+    case "own transcript (inverse)":
+      return inverseSentence(name);
+    case "parent protein":
+      return `Most of what is predicted of ${name} is the amount of its parent protein.`;
     case "broad expression":
       return broadExpressionSentence(protein, name);
     case "further layers":
@@ -62,6 +78,8 @@ function verdictOn(protein, name) {
       return unassessedSentence(protein, name);
   }
 }
+
+const inverseSentence = (name) => `${name} falls as its own transcript rises, so it does not follow its RNA.`;
 
 function specificGenesSentence(protein, name) {
   const allowedFor = [];
@@ -146,9 +164,30 @@ function* onTranscript(protein) {
     yield "This is an isotype control: what predicts it is technical.";
   } else if (!protein.own.length) {
     yield "Its own transcript was not found among the genes.";
+  } else if (protein.ownR != null) {
+    yield* onFollowing(protein);
   } else if (protein.spearman != null) {
     yield `Its Spearman correlation with its own transcript is ${fixed(protein.spearman)}.`;
   }
+}
+
+/** The one answer to whether a protein follows its RNA, whatever predicts it best. */
+function* onFollowing(protein) {
+  const allowedFor = [];
+  if (covariates.length) allowedFor.push("the covariates");
+  if (protein.specific != null) allowedFor.push("the background");
+  const beyond = allowedFor.length ? ` beyond ${listed(allowedFor)}` : "";
+  const evidence = `r = ${fixed(protein.ownR)}${beyond}, q = ${probability(protein.ownQ)}`;
+
+  if (protein.follows) {
+    const weakly = protein.above ? "" : ", but too weakly to predict new samples";
+    yield `It rises with its own transcript (${evidence})${weakly}.`;
+  } else if (protein.inverse) {
+    yield `It falls as its own transcript rises (${evidence}), though a prediction from that transcript has a positive r.`;
+  } else {
+    yield `It is not shown to follow its own transcript (${evidence}).`;
+  }
+  if (protein.spearman != null) yield `Their plain Spearman correlation is ${fixed(protein.spearman)}.`;
 }
 
 function* caveats(protein) {

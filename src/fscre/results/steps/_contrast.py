@@ -96,10 +96,7 @@ def _all_own(analysis: Analysis) -> list[np.ndarray]:
     """Return the own transcripts of every protein in the data, since the variances are learned from all."""
     if not analysis.adjusts_for_own:
         return [np.empty(0, dtype=np.int64)] * len(analysis.cohort.protein_var)
-    own = list(analysis.context.own)
-    for protein, genes in zip(analysis.proteins, analysis.own, strict=True):
-        own[protein] = genes
-    return own
+    return analysis.own_of_all
 
 
 def _terms_of(analysis: Analysis, design: Design) -> list[str]:

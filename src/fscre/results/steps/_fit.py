@@ -12,6 +12,7 @@ from fscre.methods.gene_choice import with_settled_choice
 from fscre.model.final import FinalFit, run_final_fit
 from fscre.results.analysis import Analysis
 from fscre.results.further import further_inputs, reference_digest
+from fscre.results.steps._intervals import calibrate_if_by_groups
 from fscre.stability.tasks import background_kind
 
 
@@ -32,6 +33,8 @@ def fit(analysis: Analysis, settings: FitSettings) -> None:
     result = run_final_fit(cohort, analysis.proteins, analysis.own, settings, analysis.execution, inputs)
     result = _with_sample_matches(result, analysis)
 
+    calibration = calibrate_if_by_groups(analysis, settings, inputs)
+
     recorded = {
         **settings.as_dict(),
         **analysis.recorded,
@@ -39,6 +42,8 @@ def fit(analysis: Analysis, settings: FitSettings) -> None:
         "reference": reference_digest(analysis.reference),
     }
     analysis.store(result, recorded)
+    if calibration is not None:
+        analysis.store(calibration, recorded)
 
 
 def _with_sample_matches(result: FinalFit, analysis: Analysis) -> FinalFit:

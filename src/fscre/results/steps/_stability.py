@@ -18,8 +18,12 @@ from fscre.findings.own_correlation import own_spearman
 from fscre.methods.gene_choice import with_settled_choice
 from fscre.results.analysis import Analysis, Outcome
 from fscre.results.further import further_inputs, reference_digest
+from fscre.stability.annotations import annotation_columns, warn_of_annotations
+from fscre.stability.own_transcript import own_transcript_columns
+from fscre.stability.remarks import explain_antibodies
 from fscre.stability.scoring_plan import ScoringPlan
-from fscre.stability.specificity import beyond_background, beyond_neighbours
+from fscre.stability.sites import site_columns
+from fscre.stability.specificity import beyond_background, beyond_neighbours, pvalues_above_controls
 from fscre.stability.stable_genes import LEAST_FREQUENCY, with_stable_genes
 from fscre.stability.study import Stability, run_stability
 from fscre.stability.tasks import background_kind
@@ -52,8 +56,8 @@ def _study(analysis: Analysis, *, fit: FitSettings, settings: StabilitySettings,
     result, plan = run_stability(cohort, proteins, own, fit, settings, splitter, analysis.execution, inputs)
 
     result = _judge_specificity(result, analysis, cohort, proteins)
+    result = _with_evidence_for_verdicts(result, analysis)
     result = with_stable_genes(result, analysis.context.confounders, analysis.execution)
-    result.summary["own_spearman"] = own_spearman(cohort, analysis.proteins, analysis.own)
     warn_of_low_power(len(cohort.obs), result.metrics, len(plan.scored))
 
     recorded = _recorded(analysis, fit, settings) | _recorded_of_splits(splitter, plan)
@@ -99,6 +103,23 @@ def _judge_specificity(result: Stability, analysis: Analysis, cohort: Cohort, pr
     return result
 
 
+def _with_evidence_for_verdicts(result: Stability, analysis: Analysis) -> Stability:
+    """Add what the own transcript, a site's parent and the unused annotations say, and warn where they disagree."""
+    cohort = analysis.cohort
+    with one_thread():
+        above_controls = pvalues_above_controls(result.summary)
+        of_own = own_transcript_columns(
+            analysis.context.confounders, analysis.proteins, analysis.own_of_all, above_controls
+        )
+        summary = result.summary.assign(own_spearman=own_spearman(cohort, analysis.proteins, analysis.own))
+        summary = summary.join(of_own).join(site_columns(summary, cohort))
+        named = (analysis.design.groupby, analysis.design.by)
+        summary = summary.join(annotation_columns(replace(result, summary=summary), cohort, named))
+    explain_antibodies(summary)
+    warn_of_annotations(summary)
+    return replace(result, summary=summary)
+
+
 def _recorded(analysis: Analysis, fit: FitSettings, settings: StabilitySettings) -> dict[str, Any]:
     cohort = analysis.cohort
     categorical = [name for name, values in cohort.covariates.items() if values.dtype != float]
@@ -111,6 +132,7 @@ def _recorded(analysis: Analysis, fit: FitSettings, settings: StabilitySettings)
         "background": background_kind(cohort, fit, settings),
         "rna_digest": cohort.rna.digest,
         "reference": reference_digest(analysis.reference),
+        "varying_covariates": list(cohort.covariates),
         "categorical_covariates": categorical,
         "stable_frequency": LEAST_FREQUENCY,
     }
