@@ -28,6 +28,7 @@ _LEAST_POINTS, _MOST_POINTS = 100, 2000
 class Allowance(NamedTuple):
     """The most that one protein may take up of what only illustrates its findings. The findings are never cut."""
 
+    stable_details: bool  # whether a stable gene has its effect, frequency and q-value beside its correlation
     frequencies: int  # genes whose frequencies are listed
     described_sets: int  # gene sets whose genes are named
     genes_per_set: int
@@ -38,8 +39,8 @@ class Allowance(NamedTuple):
         """Return the allowance on a page with so many proteins."""
         points = int(np.clip(_POINTS_IN_ALL // max(n_proteins, 1), _LEAST_POINTS, _MOST_POINTS))
         if n_proteins > _MANY_PROTEINS:
-            return cls(frequencies=5, described_sets=4, genes_per_set=6, points=points)
-        return cls(frequencies=15, described_sets=8, genes_per_set=12, points=points)
+            return cls(stable_details=False, frequencies=5, described_sets=4, genes_per_set=6, points=points)
+        return cls(stable_details=True, frequencies=15, described_sets=8, genes_per_set=12, points=points)
 
 
 class _ByProtein:
@@ -171,14 +172,15 @@ class Selection:
     def _label(self, row: int) -> str:
         return self._gene_names.brief(self._names[self._codes[row]])
 
-    def _stable_gene(self, row: int) -> StableGene:
-        return StableGene(
+    def _stable_gene(self, row: int) -> tuple[Any, ...]:
+        gene = StableGene(
             gene=self._label(row),
             correlation=rounded(self._table["correlation"][row], 3),
             effect=rounded(self._table["effect"][row], 3),
             frequency=rounded(self._table["frequency"][row], 2),
             q=significant(self._table["correlation_qvalue"][row], 2),
         )
+        return gene if self._allowance.stable_details else (gene.gene, gene.correlation)
 
     def _gene(self, row: int) -> SelectedGene:
         return SelectedGene(

@@ -31,7 +31,7 @@ class GeneTest(NamedTuple):
 
 
 class StableGene(NamedTuple):
-    """A gene that is often selected, and whose correlation with the protein passes its test."""
+    """A gene that is often selected, and whose correlation passes its test. A proteome has only the first two."""
 
     gene: str
     correlation: float | None

@@ -67,9 +67,7 @@ function downloadStableGenes(shown) {
       gene: geneIds.get(gene) ?? gene,
       gene_symbol: gene,
       correlation,
-      correlation_qvalue: q,
-      effect,
-      frequency,
+      ...(hasDetails({ frequency }) ? { correlation_qvalue: q, effect, frequency } : {}),
     })),
   );
   const headings = Object.keys(records[0] ?? { protein: null, gene: null });

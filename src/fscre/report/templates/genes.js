@@ -41,7 +41,7 @@ function stableFigure(protein) {
     const names = genesIn(genes).map((gene) => (protein.own.includes(gene) ? `${gene} (own)` : gene));
     return make("p", { class: `${way}-with` }, strong(`${howMany(genes, way)} with it: `), names.join(", "));
   };
-  const figures = make("details", {}, make("summary", {}, "Their correlations, effects and q-values"), stableTable(protein));
+  const figures = make("details", {}, make("summary", {}, "Their figures"), stableTable(protein));
   return [list("rise", risingOf(protein)), list("fall", fallingOf(protein)), onUnstableTranscript(protein), figures];
 }
 
@@ -55,13 +55,19 @@ function onUnstableTranscript(protein) {
   );
 }
 
+/** The page of a whole proteome has room only for the correlations. */
+const hasDetails = (gene) => gene.frequency != null;
+
 function stableTable(protein) {
-  const rows = [...risingOf(protein), ...fallingOf(protein)].map(({ gene, correlation, effect, frequency, q }) => {
-    const figures = [fixed(correlation), fixed(effect), fixed(frequency), probability(q)];
-    return row(rowHeading(gene, idNote(gene)), figures.map(numberCell));
+  const genes = [...risingOf(protein), ...fallingOf(protein)];
+  const isDetailed = genes.every(hasDetails);
+  const rows = genes.map(({ gene, correlation, effect, frequency, q }) => {
+    const details = isDetailed ? [fixed(effect), fixed(frequency), probability(q)] : [];
+    return row(rowHeading(gene, idNote(gene)), [fixed(correlation), ...details].map(numberCell));
   });
-  const numbers = ["Correlation", "Effect", "Frequency", "Gene's q"].map(numberHeading);
-  return stacking(table([wordHeading("Gene"), ...numbers], rows));
+  const numbers = isDetailed ? ["Correlation", "Effect", "Frequency", "Gene's q"] : ["Correlation"];
+  const figures = stacking(table([wordHeading("Gene"), ...numbers.map(numberHeading)], rows));
+  return isDetailed ? figures : [figures, aside("Their effects, frequencies and q-values are in selection.tsv.")];
 }
 
 /** The first leads with their signs, as a table shows them. */
