@@ -22,8 +22,7 @@ FEATURES = {
     "covariates": {"covariates": ["batch", "age"]},  # all of the site "north" is one batch
     "groupby": {"groupby": "donor"},
     "layers": {"extra_mods": ["cna", "mut"]},
-    "mask_obs": {"mask_obs": "is_good"},
-    "mask_var": {"mask_var": "is_variable"},
+    "masks": {"mask_obs": "is_good", "mask_var": "is_variable"},
     "missing": {"protein_layer": "with_gaps"},
 }
 # The arguments that a step does not take.

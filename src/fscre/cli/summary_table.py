@@ -16,6 +16,7 @@ from fscre.core.settings import CHANCE_LEVEL, DEFAULT_KEY, FALSE_DISCOVERY_RATE
 from fscre.findings.gene_tests.partners import MANY_PROTEINS, direction_of, sign_of
 from fscre.pl.naming import Names
 from fscre.pl.vocabulary import NO_STABLE_FLAG, STABLE_AND_LEAD, is_finding, probability, term_label, way_of
+from fscre.stability.remarks import RemarkWording, is_inverse, remarks_on
 from fscre.stability.verdicts import UNSPECIFIC, WORDING, verdict_label
 
 # A run with more proteins shows only the best few of each verdict.
@@ -39,22 +40,52 @@ class _Column(NamedTuple):
     key: str = ""  # what the lines under the table say of it
 
 
+class _Footnotes:
+    """The remarks on the proteins that are shown. Each kind has a number, which stands beside their verdicts."""
+
+    def __init__(self, shown: pd.DataFrame) -> None:
+        self._entries: dict[RemarkWording, list[str]] = {}
+        self.numbers: list[str] = []
+        for row in shown.to_dict("records"):
+            name = short_name(row["label"]) + (f" in {short_name(row['group'])}" if "group" in row else "")
+            numbers = ""
+            for remark in remarks_on(row["protein"], row):
+                self._entries.setdefault(remark.wording, []).append(f"{name}: {printable(remark.mark)}")
+                numbers += f"[{list(self._entries).index(remark.wording) + 1}]"
+            self.numbers.append(numbers)
+
+    def lines(self) -> list[str]:
+        lines = []
+        for number, (wording, entries) in enumerate(self._entries.items(), start=1):
+            text = f"[{number}] {'; '.join(entries)}. {wording.meaning}"
+            lines += textwrap.wrap(text, _WIDEST_LINE, subsequent_indent="    ")
+        return lines
+
+
 def table_lines(mdata: MuData, fitted: pd.DataFrame, study: dict[str, Any], leads: pd.DataFrame | None) -> list[str]:
     """Lay out the `fitted` rows of the summary. `leads` has the lead genes, if genes were tested."""
     gene_names = Names.of_genes(mdata, DEFAULT_KEY)
     shown = _best_by_verdict(fitted)
     shown = shown.assign(label=Names.of_proteins(mdata, DEFAULT_KEY).all_full(shown["protein"]))
+    footnotes = _Footnotes(shown)
+    shown = shown.assign(note=footnotes.numbers)
 
     verdicts = [verdict_label(verdict) or "-" for verdict in shown["explained_by"]]
-    columns = [*_name_columns(shown), _Column("explained by", verdicts), *_accuracy_columns(shown, study)]
+    columns = [
+        *_name_columns(shown),
+        _Column("explained by", verdicts),
+        *_note_column(shown),
+        *_accuracy_columns(shown, study),
+    ]
     if leads is not None:
         n_tested = fitted["protein"][fitted["n_signals"].notna()].nunique()
-        columns += _lead_columns(shown, leads, gene_names, is_proteome_wide=n_tested >= MANY_PROTEINS)
+        is_proteome_wide = n_tested >= MANY_PROTEINS or "group" in fitted
+        columns += _lead_columns(shown, leads, gene_names, is_proteome_wide=is_proteome_wide)
 
     lines = [*_stable_gene_lines(mdata, shown, gene_names), "", *_aligned(columns)]
     if len(fitted) > len(shown):
         lines.append(f"... and {len(fitted) - len(shown):,} more in summary.tsv")
-    lines += _key_to(columns)
+    lines += _key_to(columns) + footnotes.lines()
     if leads is not None and "n_stable" in fitted:
         lines += textwrap.wrap(STABLE_AND_LEAD, _WIDEST_LINE)
     return lines
@@ -96,6 +127,7 @@ def _stable_gene_lines(mdata: MuData, shown: pd.DataFrame, gene_names: Names) ->
     counts = [f"{number:,}" for number in shown["n_stable"]]
     columns = [
         *_name_columns(shown),
+        *_note_column(shown),
         _Column("stable", counts, key="The strongest genes come first; all are in selection.tsv."),
         _Column("genes that rise with it", rising),
         _Column("genes that fall", falling),
@@ -153,6 +185,11 @@ def _name_columns(shown: pd.DataFrame) -> Iterator[_Column]:
         yield _Column("group", [short_name(name) for name in shown["group"]])
 
 
+def _note_column(shown: pd.DataFrame) -> Iterator[_Column]:
+    if any(shown["note"]):
+        yield _Column("note", [numbers or "-" for numbers in shown["note"]])
+
+
 def _accuracy_columns(shown: pd.DataFrame, study: dict[str, Any]) -> Iterator[_Column]:
     def correlations(name: str, heading: str, meaning: str) -> Iterator[_Column]:
         if name in shown:
@@ -160,7 +197,10 @@ def _accuracy_columns(shown: pd.DataFrame, study: dict[str, Any]) -> Iterator[_C
             yield _Column(heading, entries, key=f"{heading}: {meaning}.")
 
     yield from correlations("pearson", "r", f"held-out correlation over {count(study['n_splits'], 'split')}")
-    yield from correlations("own_transcript_pearson", "own r", "by the own transcript")
+    yield from correlations("own_transcript_pearson", "own r", "by the own transcript, in either direction")
+    if "follows_own_transcript" in shown:
+        answers = [_following(row) for row in shown.to_dict("records")]
+        yield _Column("follows", answers, key="follows: whether it rises with its own transcript.")
     if study.get("covariates"):
         yield from correlations("partial_pearson", "partial r", "beyond the covariates, which the others include")
     yield from correlations("specific_pearson", "specific r", "beyond each cell's background")
@@ -170,6 +210,14 @@ def _accuracy_columns(shown: pd.DataFrame, study: dict[str, Any]) -> Iterator[_C
 
     pvalues = [probability(pvalue, CHANCE_LEVEL) for pvalue in shown["pvalue"]]
     yield _Column("p", pvalues, key=f"p: against chance; predicted at {CHANCE_LEVEL} or less.")
+
+
+def _following(row: dict[Any, Any]) -> str:
+    if row["follows_own_transcript"]:
+        return "yes"
+    if is_inverse(row):
+        return "inverse"
+    return "-" if pd.isna(row["own_direction"]) else "no"
 
 
 def _lead_columns(
@@ -197,7 +245,7 @@ def _key_to_leads(leads: list[dict[Any, Any]], *, is_proteome_wide: bool) -> Ite
         yield "+, -: the protein rises or falls with the gene."
     if not all(lead["firm"] for lead in leads):
         scope = " across the proteome or the genes" if is_proteome_wide else ""
-        yield f"?: tentative, q > {FALSE_DISCOVERY_RATE}{scope}."
+        yield f"?: tentative, q > {FALSE_DISCOVERY_RATE}{scope}, or the protein is not predicted."
     if any(lead["shared"] for lead in leads):
         yield "(leads N): of N proteins, so it may mark a cell type or a sample's state, not a partner."
 

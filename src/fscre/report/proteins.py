@@ -22,6 +22,7 @@ from fscre.report.packing import packed_points, rounded, significant
 from fscre.report.records import Accuracy, Replication
 from fscre.results.storage import group_keys, has_step, load_settings, load_step
 from fscre.stability.enrichment import Enrichment
+from fscre.stability.remarks import REMARKS, is_inverse, remarks_on
 from fscre.stability.study import Stability
 from fscre.stability.verdicts import COVARIATES
 
@@ -37,12 +38,13 @@ SKIPPED = "skipped"
 ALL_SAMPLES = "(all samples)"
 
 # Columns of the summary that a verdict can rest on, by their names in the page.
-_PROBABILITIES = {"p": "pvalue", "q": "qvalue", "specificP": "specific_pvalue"}
+_PROBABILITIES = {"p": "pvalue", "q": "qvalue", "specificP": "specific_pvalue", "ownQ": "own_qvalue"}
 _CORRELATIONS = {
     "specific": "specific_pearson",
     "specificFloor": "control_specific_pearson",
     "local": "local_pearson",
     "spearman": "own_spearman",
+    "ownR": "own_correlation",
 }
 
 
@@ -219,6 +221,12 @@ def _deciding_figures(row: dict[Any, Any]) -> dict[str, Any]:
         figures["covariatesP"] = significant(row["covariates_pvalue"])
     if row.get("isotype_control") is True:
         figures["control"] = True
+    if row.get("follows_own_transcript") is True:
+        figures["follows"] = True
+    if is_inverse(row):
+        figures["inverse"] = True
+    if remarks := remarks_on(row["protein"], row):
+        figures["remarks"] = [[REMARKS.index(remark.wording), *remark.figures] for remark in remarks]
     return {name: figure for name, figure in figures.items() if figure is not None}
 
 

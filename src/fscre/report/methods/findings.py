@@ -34,10 +34,12 @@ def gene_tests(step: Settings) -> Iterator[str]:
         "Each protein's p-value for having any such gene was corrected across the proteins to give its proteome-wide "
         "q-value."
     )
+    scope = f"where {MANY_PROTEINS} or more proteins were tested"
+    if step.get("corrected_across_groups"):
+        scope = "over all groups together"
     yield (
-        f"A lead was called firm at q ≤ {FALSE_DISCOVERY_RATE:g} if, where {MANY_PROTEINS} or more proteins were "
-        f"tested, the proteome-wide q-value was also at most {FALSE_DISCOVERY_RATE:g}; a later lead had to pass that "
-        "threshold itself."
+        f"A lead was called firm at q ≤ {FALSE_DISCOVERY_RATE:g} if, {scope}, the proteome-wide q-value was also at "
+        f"most {FALSE_DISCOVERY_RATE:g}; a later lead had to pass that threshold itself."
     )
     if layers_of(step):
         yield (

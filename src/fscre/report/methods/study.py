@@ -20,6 +20,7 @@ from fscre.stability.verdicts import (
     LEAST_SPECIFIC_SHARE,
     NOTHING,
     OWN_TRANSCRIPT,
+    PARENT_PROTEIN,
     SPECIFIC_GENES,
     UNSPECIFIC,
     verdict_label,
@@ -256,6 +257,7 @@ def confounders(study: Settings) -> Iterator[str]:
 
 def verdicts(study: Settings, *, has_gene_tests: bool) -> str:
     """Give the rule of each verdict that this study could reach."""
+    is_current = "varying_covariates" in study  # earlier releases did not test the own transcript
     conditions = {}
     if study.get("covariates"):
         conditions[COVARIATES] = f"only those predicted it at p ≤ {CHANCE_LEVEL:g}"
@@ -265,6 +267,10 @@ def verdicts(study: Settings, *, has_gene_tests: bool) -> str:
             f"it was an isotype control, or if its correlation beyond the background had p > {CHANCE_LEVEL:g}, was "
             f"under {LEAST_SPECIFIC_SHARE:.0%} of that with the background, or was no higher than a control's"
         )
+        if is_current:
+            conditions[UNSPECIFIC] += ", unless its own transcript predicted it beyond the background"
+    if study.get("has_parents"):
+        conditions[PARENT_PROTEIN] = "it was a site, and the parent's amount gave over half of its held-out R²"
     if study.get("extra_mods"):
         conditions[FURTHER_LAYERS] = f"those added more held-out R² than the RNA, and over {LEAST_LAYER_GAIN:g}"
     if has_gene_tests:
@@ -274,6 +280,8 @@ def verdicts(study: Settings, *, has_gene_tests: bool) -> str:
         )
     if study["own_transcript"] is not False:
         conditions[OWN_TRANSCRIPT] = "that added more held-out R² than all other genes together"
+        if is_current:
+            conditions[OWN_TRANSCRIPT] += ", marked as inverse if the protein fell as its transcript rose"
 
     rules = [f"“{verdict_label(verdict)}” if {condition}" for verdict, condition in conditions.items()]
     rules.append(f"and otherwise “{verdict_label(BROAD_EXPRESSION)}”")

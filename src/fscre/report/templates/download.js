@@ -13,6 +13,13 @@ function* savedColumns() {
   }
   if (terms) yield column("gene_set_direction", (protein) => setsOf(protein)[0]?.way);
   if (assessed) yield column("qvalue", (protein) => protein.q);
+  if (proteins.some((protein) => protein.ownR != null)) {
+    yield column("own_correlation", (protein) => protein.ownR);
+    yield column("follows_own_transcript", (protein) => Boolean(protein.follows));
+  }
+  if (proteins.some((protein) => protein.remarks)) {
+    yield column("remarks", (protein) => remarksOn(protein).map(({ mark }) => mark));
+  }
   if (proteomeWide) yield leadQColumn;
   if (tested) {
     yield column("lead_directions", ofSignals(({ lead }) => (lead.sign === "+" ? "positive" : "negative")));

@@ -177,7 +177,8 @@ function* onFollowing(protein) {
   if (covariates.length) allowedFor.push("the covariates");
   if (protein.specific != null) allowedFor.push("the background");
   const beyond = allowedFor.length ? ` beyond ${listed(allowedFor)}` : "";
-  const evidence = `r = ${fixed(protein.ownR)}${beyond}, q = ${probability(protein.ownQ)}`;
+  const size = `r = ${fixed(protein.ownR)}${beyond}`;
+  const evidence = `${size}, q = ${probability(protein.ownQ)}`;
 
   if (protein.follows) {
     const weakly = protein.above ? "" : ", but too weakly to predict new samples";
@@ -185,7 +186,7 @@ function* onFollowing(protein) {
   } else if (protein.inverse) {
     yield `It falls as its own transcript rises (${evidence}), though a prediction from that transcript has a positive r.`;
   } else {
-    yield `It is not shown to follow its own transcript (${evidence}).`;
+    yield `It is not shown to follow its own transcript (${size}).`;
   }
   if (protein.spearman != null) yield `Their plain Spearman correlation is ${fixed(protein.spearman)}.`;
 }

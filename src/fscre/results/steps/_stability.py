@@ -61,7 +61,7 @@ def _study(analysis: Analysis, *, fit: FitSettings, settings: StabilitySettings,
     warn_of_low_power(len(cohort.obs), result.metrics, len(plan.scored))
 
     recorded = _recorded(analysis, fit, settings) | _recorded_of_splits(splitter, plan)
-    return Outcome(result, recorded)
+    return Outcome(result, recorded | {"has_parents": "parent_r2" in result.summary})
 
 
 def _cohort_to_split(cohort: Cohort, splitter: Any) -> Cohort:
