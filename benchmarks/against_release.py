@@ -53,6 +53,52 @@ for n_samples in (100, 1000):
     fscre.tl.stability(mdata)
     print(time.process_time() - started)
 """
+SECOND_CALL = """
+import sys, time, fscre
+from pathlib import Path
+from common import load_cohort
+mdata = load_cohort("CPTAC endometrial", Path(sys.argv[1]))
+for tool in (fscre.tl.associate, fscre.tl.outliers, fscre.tl.fit):
+    tool(mdata, "ESR1")
+    started = time.process_time()
+    tool(mdata, "PGR")
+    print(time.process_time() - started)
+"""
+# All proteins share the decomposition of the kernels, so the cost of one is told from that of ten more.
+OUTLIERS = """
+import time, numpy as np, pandas as pd, fscre
+from anndata import AnnData
+from fscre import tl
+rng = np.random.default_rng(0)
+rna = pd.DataFrame(rng.normal(size=(1500, 20)) @ rng.normal(size=(20, 2000)) / 5 + rng.normal(size=(1500, 2000)))
+rna = rna.add_prefix("G").add_prefix("S", axis=0)
+protein = (rna.iloc[:, :14] + rng.normal(size=(1500, 14))).mask(rng.random((1500, 14)) < 0.3)
+data = AnnData(rna, obsm={"prot": protein})
+seconds = []
+for n_proteins in (1, 2, 12):
+    started = time.process_time()
+    tl.outliers(data, list(protein)[:n_proteins])
+    seconds.append(time.process_time() - started)
+print((seconds[2] - seconds[1]) / 10)
+"""
+SPARSE_LAYER = """
+import resource, numpy as np, pandas as pd, fscre
+from anndata import AnnData
+from mudata import MuData
+from scipy import sparse
+rng = np.random.default_rng(0)
+obs = pd.DataFrame(index=[f"S{row}" for row in range(4000)])
+def modality(values):
+    return AnnData(values, obs=obs, var=pd.DataFrame(index=[f"G{gene}" for gene in range(values.shape[1])]))
+rna = rng.normal(size=(4000, 200))
+layer = sparse.random(4000, 20_000, density=0.005, format="csr", dtype=np.float32, random_state=rng)
+protein = rna[:, :3] + rng.normal(size=(4000, 3))
+mdata = MuData({"rna": modality(rna), "prot": modality(protein), "atac": modality(layer)})
+fscre.tl.stability(mdata, n_splits=1)
+before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+fscre.tl.stability(mdata, n_splits=1, extra_mods="atac")
+print((resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024)
+"""
 
 
 class Bench(NamedTuple):
@@ -149,6 +195,22 @@ def ten_times_the_samples(bench: Bench) -> list[Row]:
     ]
 
 
+def second_call(bench: Bench) -> list[Row]:
+    """One protein of the whole endometrial cohort, after the same call for another."""
+    now, release = side_by_side(bench, [sys.executable, "-c", SECOND_CALL, bench.data])
+    timings = zip(("associate", "outliers", "fit"), now.printed.split(), release.printed.split(), strict=True)
+    return [row_of(f"a second `tl.{tool}`", float(new), float(old), target=0.33) for tool, new, old in timings]
+
+
+def outliers(bench: Bench) -> list[Row]:
+    return [script_row(bench, "`tl.outliers`, one protein of 1,500 samples, 30% missing", OUTLIERS, target=0.1)]
+
+
+def sparse_layer(bench: Bench) -> list[Row]:
+    """This row counts megabytes, as Linux reports them, and no seconds."""
+    return [script_row(bench, "MB that a sparse layer of 3 MB adds to the peak", SPARSE_LAYER, target=0.1)]
+
+
 def two_jobs(bench: Bench) -> list[Row]:
     """This row goes by the clock, so it needs two idle cores. Its ratio is to one job of this checkout."""
     run = default_command(bench)
@@ -165,7 +227,8 @@ def two_jobs(bench: Bench) -> list[Row]:
 
 
 ROWS: dict[str, Callable[[Bench], list[Row]]] = {
-    row.__name__: row for row in (default_run, two_jobs, explicit_splits, ten_times_the_samples)
+    row.__name__: row
+    for row in (default_run, two_jobs, explicit_splits, ten_times_the_samples, second_call, outliers, sparse_layer)
 }
 
 

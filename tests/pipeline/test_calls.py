@@ -12,7 +12,7 @@ from fscre.results import analysis
 def test_a_run_extracts_its_cohort_once_and_returns_its_results(make_cohort, tmp_path, monkeypatch, caplog):
     make_cohort().write(tmp_path / "in.h5mu")
     calls, extract = [], analysis.extract_cohort
-    monkeypatch.setattr(analysis, "extract_cohort", lambda *given: calls.append(1) or extract(*given))
+    monkeypatch.setattr(analysis, "extract_cohort", lambda *given, **named: calls.append(1) or extract(*given, **named))
     with caplog.at_level(logging.INFO, "fscre"), pytest.warns(fscre.FscreWarning):  # of the made-up names
         mdata = fscre.pipeline.run(tmp_path / "out", path=tmp_path / "in.h5mu", targets="A", n_splits=2)
     assert len(calls) == 1

@@ -13,6 +13,7 @@ import numpy as np
 from fscre.container.duplicates import with_duplicates
 from fscre.container.extract import extract_cohort
 from fscre.container.grouping import LEAST_STUDIED, group_cohort, groups_of
+from fscre.container.layers import LayerNeeds
 from fscre.core.cohort import Cohort
 from fscre.core.errors import InputError
 from fscre.core.execution import Execution
@@ -22,7 +23,7 @@ from fscre.core.notes import some
 from fscre.core.settings import CohortSettings
 from fscre.ids.targets import find_targets
 from fscre.ids.transcripts import OwnTranscript, given_transcripts, own_transcripts
-from fscre.lmm.background import kind_for
+from fscre.lmm import background
 from fscre.results.context import Context, all_own_transcripts
 from fscre.results.covariates import with_default_covariates
 from fscre.results.freshness import input_digests
@@ -79,7 +80,7 @@ class Analysis:
         self.reference = reference_model(design.reference)
         self._given_notes: set[str] = set()
 
-        cohort = extract_cohort(data, slots, design)
+        cohort = extract_cohort(data, slots, design, layer_needs=_layer_needs(design, own_transcript))
         cohort = _without_masked_genes(cohort, own_transcript)
         self.cohort = with_duplicates(cohort)
 
@@ -150,7 +151,7 @@ class Analysis:
             **self.recorded,
             **self.recorded_of_confounders(),
             "groupby": self.design.groupby,
-            "background": kind_for(len(self.cohort.obs)),
+            "background": background.kind_for(len(self.cohort.obs)),
             "shared_variation": shared is not None,
             "n_shared_proteins": 0 if shared is None else len(shared.columns),
         }
@@ -205,6 +206,12 @@ class Analysis:
         of_group = {"by": self.design.by, "group": name, "corrected_across_groups": True}
         group.recorded = self.recorded | of_group | _fingerprint(group.cohort)
         return group
+
+
+def _layer_needs(design: CohortSettings, own_transcript: OwnTranscript) -> LayerNeeds:
+    """Only exact kernels can take in a whole layer. The groups of a large cohort may be small enough for them."""
+    most_samples = background.MOST_EXACT if design.by is None else np.inf
+    return LayerNeeds(own_transcript, most_samples_for_kernel=most_samples)
 
 
 def _fingerprint(cohort: Cohort) -> dict[str, Any]:
