@@ -1,5 +1,6 @@
 """By default every split selects genes, and only some are scored."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.special import ndtri
 from sklearn.model_selection import ShuffleSplit
 
-from fscre import get, tl
+from fscre import get, pl, tl
 from fscre.core.settings import FitSettings, StabilitySettings
 from fscre.stability.scoring_plan import Scoring, plan_scoring
 from fscre.stability.splits import draw_splits
@@ -36,6 +37,12 @@ def test_the_scored_splits_hold_out_every_sample(n_samples, train_size):
         counts = times_held_out(plan, np.ones(n_samples, dtype=bool))
         assert counts.min() >= 1
         assert counts.mean() >= 5 or len(plan.scored) == len(plan.splits)
+
+
+@pytest.mark.parametrize(("n_samples", "expected"), [(500, 10), (700, 7), (1000, 5), (6000, 5)])
+def test_baselines_get_fewer_splits_among_more_samples(n_samples, expected):
+    assert len(plan_for(n_samples).with_baselines) == expected
+    assert len(plan_for(n_samples, n_splits=12).with_baselines) == 12
 
 
 def test_each_sample_of_an_incomplete_protein_counts_once_in_all():
@@ -83,6 +90,16 @@ def test_frequencies_are_those_of_fifty_scored_splits(awkward, covariates):
     assert summary.loc["B", "pearson"] == pytest.approx(by_split["fscre"].mean())
     lead = (by_split["fscre"] - by_split["ridge"]).mean()
     assert summary.loc["B", "pearson"] - summary.loc["B", "ridge_pearson"] == pytest.approx(lead)
+
+
+@pytest.mark.filterwarnings("ignore::fscre.FscreWarning")
+def test_the_plot_marks_the_means_of_the_summary(make_cohort):
+    mdata = tl.stability(make_cohort(), "B", **QUICK)
+    ax = pl.accuracy(mdata, "B", show=False)
+    marked = [line.get_xdata()[0] for line in ax.lines if line.get_marker() != "None"]
+    plt.close(ax.figure)
+    expected = get.summary(mdata).iloc[0][["pearson", "own_background_pearson", "ridge_pearson"]]
+    assert sorted(marked) == pytest.approx(sorted(expected))
 
 
 def test_given_splits_are_scored_in_full(make_cohort):

@@ -1,7 +1,6 @@
 import pickle
 
 import joblib
-import numpy as np
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
 
@@ -37,7 +36,7 @@ def test_dask_workers_give_the_same_tables(client, tmp_path, with_checkpoints):
 @pytest.mark.parametrize("with_checkpoints", [False, True])
 def test_the_rna_is_sent_once_and_not_with_every_split(client, make_cohort, tmp_path, monkeypatch, with_checkpoints):
     mdata = make_cohort(n_genes=5000)
-    rna_bytes = mdata["rna"].X.astype(np.float32).nbytes
+    rna_bytes = mdata["rna"].X.nbytes
     sent = []
 
     def counting(send):

@@ -24,7 +24,7 @@ _SECONDS_PER_FIT = 1.5e-3
 _SECONDS_PER_FIT_AND_SAMPLE = 2.5e-5
 _SECONDS_PER_SPLIT_AND_VALUE = 4e-7
 _MOST_SCREENED = 8000  # samples; a further one costs about a quarter as much
-_SPLITS_FOR_LATER_STEPS = 3  # the gene tests and the final fit cost about as much as this many splits
+_SPLITS_FOR_LATER_STEPS = 7  # stable genes, gene sets, gene tests and the final fit cost about this many splits
 # The shares of a split's cost that go to scoring the method, and the slower baselines. The rest selects the genes.
 _SHARE_OF_SCORING = 0.25
 _SHARE_OF_BASELINES = 0.3
@@ -68,7 +68,7 @@ def effort_of(mdata: MuData, n_proteins: int, settings: StabilitySettings, by: s
 def _in_whole_splits(settings: StabilitySettings, n_samples: int) -> float:
     """Return how many fully scored splits cost as much as a study."""
     n_splits = settings.splits_for(n_samples)
-    n_scored, n_with_baselines = settings.scored_of(n_splits)
+    n_scored, n_with_baselines = settings.scored_of(n_splits, n_samples)
     return n_splits - _SHARE_OF_SCORING * (n_splits - n_scored) - _SHARE_OF_BASELINES * (n_splits - n_with_baselines)
 
 

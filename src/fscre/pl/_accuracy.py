@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -98,7 +98,8 @@ def accuracy(
     """Accuracy across splits, beside that of each baseline.
 
     A marker is the mean, the thick line spans the middle half of the splits, and the thin line all of them. For one
-    protein, every split is drawn too.
+    protein, every split is drawn too. The mean of a baseline with fewer splits allows for how easy those were for the
+    method, as in :func:`fscre.get.summary`.
 
     Parameters
     ----------
@@ -122,12 +123,12 @@ def accuracy(
     if metrics.empty:
         return placement.empty("Accuracy", f"No split has enough test samples for {metric}.")
 
-    # For each model, the scores of the splits, indexed by protein.
+    of_method = metrics[metrics["model"] == "fscre"]
     scores = {}
     for model, look in _MODEL_LOOKS.items():
         of_model = metrics[metrics["model"] == model]
         if len(of_model):
-            scores[look] = of_model.set_index("protein")[metric]
+            scores[look] = _scores_of(of_model, of_method, metric)
 
     if len(summary) == 1:
         title = title_of(summary.iloc[0])
@@ -142,27 +143,41 @@ def accuracy(
     return canvas.finish()
 
 
-def _draw_a_row_per_model(placement: Placement, scores: dict[Look, pd.Series]) -> Canvas:
+class _Scores(NamedTuple):
+    """One model's scores in the splits, and their `describe`. Both are indexed by protein."""
+
+    splits: pd.Series
+    spread: pd.DataFrame
+
+
+def _scores_of(of_model: pd.DataFrame, of_method: pd.DataFrame, metric: str) -> _Scores:
+    splits = of_model.set_index("protein")[metric]
+    spread = splits.groupby("protein").describe()
+    in_those = of_method[of_method["split"].isin(of_model["split"])]
+    spread["mean"] += of_method.groupby("protein")[metric].mean() - in_those.groupby("protein")[metric].mean()
+    return _Scores(splits, spread)
+
+
+def _draw_a_row_per_model(placement: Placement, scores: dict[Look, _Scores]) -> Canvas:
     canvas = placement.canvas(4.6, 1.1 + 0.42 * len(scores))
-    for place, (look, splits) in enumerate(scores.items()):
+    for place, (look, (splits, spread)) in enumerate(scores.items()):
         # The splits lie below their summary, and apart where they tie.
         offsets = np.linspace(0.16, 0.36, len(splits))
         canvas.ax.scatter(splits, place + offsets, s=7, color=look.colour, alpha=0.5, linewidths=0)
-        spread = splits.groupby("protein").describe()
         _draw_ranges(canvas.ax, spread, np.array([place]), look)
     canvas.name_rows(look.label for look in scores)
     return canvas
 
 
-def _draw_a_row_per_protein(placement: Placement, scores: dict[Look, pd.Series], summary: pd.DataFrame) -> Canvas:
+def _draw_a_row_per_protein(placement: Placement, scores: dict[Look, _Scores], summary: pd.DataFrame) -> Canvas:
     labels = labels_of(summary)
     row_height = max(ROW, 0.11 * len(scores))
     canvas = placement.canvas(4.2 + room_for(labels), 1.4 + len(labels) * row_height)
 
-    for place, (look, splits) in enumerate(scores.items()):
+    for place, (look, of_model) in enumerate(scores.items()):
         # The models share the middle 80% of a row.
         offset = 0.8 * ((place + 0.5) / len(scores) - 0.5)
-        spread = splits.groupby("protein").describe().reindex(summary.index)
+        spread = of_model.spread.reindex(summary.index)
         _draw_ranges(canvas.ax, spread, np.arange(len(labels)) + offset, look)
     for row in range(0, len(labels), 2):
         canvas.ax.axhspan(row - 0.5, row + 0.5, color=WASH, linewidth=0, zorder=0)

@@ -80,7 +80,7 @@ class ScoringPlan:
 
 def plan_scoring(splits: list[Split], n_samples: int, settings: StabilitySettings, *, are_given: bool) -> ScoringPlan:
     """Choose the splits to score, from their rows alone. Splits that the user gave or counted are scored in full."""
-    n_scored, n_with_baselines = settings.scored_of(len(splits))
+    n_scored, n_with_baselines = settings.scored_of(len(splits), n_samples)
     if are_given or n_with_baselines == len(splits):
         return ScoringPlan.in_full(splits)
 

@@ -19,7 +19,11 @@ _FEWEST_SPLITS = 10
 _SAMPLES_TIMES_SPLITS = 50_000
 # Of the default splits, so many are scored. Evened out, they give verdicts as steady as 50 plain ones do.
 _SCORED_SPLITS = 20
-_BASELINE_SPLITS = 10
+# A baseline's distance from the method varies less among more samples, where the baselines also cost most. So their
+# splits fall from the most at 500 samples to the fewest at 1,000.
+_MOST_BASELINE_SPLITS = 10
+_FEWEST_BASELINE_SPLITS = 5
+_SAMPLES_TIMES_BASELINE_SPLITS = 5000
 
 
 class _TrainSize(Number):
@@ -43,7 +47,7 @@ class StabilitySettings(Settings):
         None,
         Count(least=1),
         "Random splits into training and test samples, all of which are scored. By default 50, falling to 10 between "
-        "1,000 and 5,000 samples: all select genes, about 20 are scored, and 10 also score the slower baselines.",
+        "1,000 and 5,000 samples: all select genes, about 20 are scored, and 5 to 10 with every baseline.",
     )
     balanced: bool = setting(
         True,
@@ -74,8 +78,10 @@ class StabilitySettings(Settings):
         n_splits = round(_SAMPLES_TIMES_SPLITS / max(n_samples, 1))
         return min(max(n_splits, _FEWEST_SPLITS), _MOST_SPLITS)
 
-    def scored_of(self, n_splits: int) -> tuple[int, int]:
+    def scored_of(self, n_splits: int, n_samples: int) -> tuple[int, int]:
         """Return in how many of the splits the method is scored at least, and in how many every baseline is."""
         if self.n_splits is not None:
             return n_splits, n_splits
-        return min(n_splits, _SCORED_SPLITS), min(n_splits, _BASELINE_SPLITS)
+        n_for_baselines = round(_SAMPLES_TIMES_BASELINE_SPLITS / max(n_samples, 1))
+        n_for_baselines = min(max(n_for_baselines, _FEWEST_BASELINE_SPLITS), _MOST_BASELINE_SPLITS)
+        return min(n_splits, _SCORED_SPLITS), min(n_splits, n_for_baselines)
