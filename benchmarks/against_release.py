@@ -57,14 +57,14 @@ SECOND_CALL = """
 import sys, time, fscre
 from pathlib import Path
 from common import load_cohort
-mdata = load_cohort("CPTAC endometrial", Path(sys.argv[1]))
+mdata = load_cohort("UCEC", Path(sys.argv[1]))
 for tool in (fscre.tl.associate, fscre.tl.outliers, fscre.tl.fit):
     tool(mdata, "ESR1")
     started = time.process_time()
     tool(mdata, "PGR")
     print(time.process_time() - started)
 """
-# All proteins share the decomposition of the kernels, so the cost of one is told from that of ten more.
+# The proteins share the decompositions of their kernels, so the cost of one is told from that of ten more.
 OUTLIERS = """
 import time, numpy as np, pandas as pd, fscre
 from anndata import AnnData
@@ -72,14 +72,16 @@ from fscre import tl
 rng = np.random.default_rng(0)
 rna = pd.DataFrame(rng.normal(size=(1500, 20)) @ rng.normal(size=(20, 2000)) / 5 + rng.normal(size=(1500, 2000)))
 rna = rna.add_prefix("G").add_prefix("S", axis=0)
-protein = (rna.iloc[:, :14] + rng.normal(size=(1500, 14))).mask(rng.random((1500, 14)) < 0.3)
+protein = rna.iloc[:, :80] + rng.normal(size=(1500, 80))
+protein.iloc[:, :20] = protein.iloc[:, :20].mask(rng.random((1500, 20)) < 0.3)
 data = AnnData(rna, obsm={"prot": protein})
+tl.outliers(data[:100].copy(), "G0")
 seconds = []
-for n_proteins in (1, 2, 12):
+for n_proteins in (10, 20):
     started = time.process_time()
     tl.outliers(data, list(protein)[:n_proteins])
     seconds.append(time.process_time() - started)
-print((seconds[2] - seconds[1]) / 10)
+print((seconds[1] - seconds[0]) / 10)
 """
 SPARSE_LAYER = """
 import resource, numpy as np, pandas as pd, fscre
@@ -140,8 +142,8 @@ def side_by_side(bench: Bench, command: list[object], command_of_release: list[o
 def row_of(work: str, seconds: float, seconds_of_release: float, target: object) -> Row:
     return {
         "work": work,
-        "seconds": f"{seconds:,.1f}",
-        "release": f"{seconds_of_release:,.1f}",
+        "seconds": f"{seconds:,.2f}",
+        "release": f"{seconds_of_release:,.2f}",
         "ratio": f"{seconds / seconds_of_release:.2f}",
         "target": target,
     }
