@@ -1,6 +1,7 @@
 import json
 import re
 import shutil
+import time
 import warnings
 from pathlib import Path
 
@@ -93,14 +94,14 @@ def proteins_in():
     return read
 
 
-def launch_chromium(driver):
+def launch_chromium(driver, downloads):
     program = shutil.which("chromium") or shutil.which("chromium-browser")
     if program is None:
         pytest.skip("chromium is not on PATH")
-    return driver.chromium.launch(executable_path=program, args=QUIET)
+    return driver.chromium.launch(executable_path=program, args=QUIET, downloads_path=downloads)
 
 
-def launch_firefox(driver):
+def launch_firefox(driver, downloads):
     """The system's own Firefox, which Playwright drives by WebDriver BiDi."""
     from playwright.sync_api import Error
 
@@ -108,18 +109,46 @@ def launch_firefox(driver):
     if program is None:
         pytest.skip("firefox is not on PATH")
     try:
-        browser = driver.firefox.launch(channel="moz-firefox", executable_path=program)
+        browser = driver.firefox.launch(channel="moz-firefox", executable_path=program, downloads_path=downloads)
         browser.new_page().close()
     except Error as error:
         pytest.skip(f"this Playwright cannot drive this Firefox (see CONTRIBUTING.md): {error.message.splitlines()[0]}")
     return browser
 
 
+@pytest.fixture(scope="session")
+def downloads(tmp_path_factory):
+    return tmp_path_factory.mktemp("downloads")
+
+
 @pytest.fixture(scope="module", params=[launch_chromium, launch_firefox], ids=["chromium", "firefox"])
-def browser(request):
+def browser(request, downloads):
     playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
     with playwright.sync_playwright() as driver:
-        yield request.param(driver)
+        yield request.param(driver, downloads)
+
+
+@pytest.fixture
+def saved(browser, downloads):
+    """Press a button, and read the table that the browser saves."""
+
+    def press(page, button="#download"):
+        if browser.browser_type.name == "chromium":
+            with page.expect_download() as download:
+                page.click(button)
+            return pd.read_csv(download.value.path(), sep="\t")
+
+        # Playwright does not hear of Firefox's downloads, so the folder is watched.
+        earlier = set(downloads.glob("*.tsv"))
+        page.click(button)
+        for _ in range(300):
+            for path in set(downloads.glob("*.tsv")) - earlier:
+                if path.stat().st_size:
+                    return pd.read_csv(path, sep="\t")
+            time.sleep(0.1)
+        pytest.fail("Firefox saved no file")
+
+    return press
 
 
 @pytest.fixture

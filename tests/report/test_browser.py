@@ -48,12 +48,10 @@ def test_the_overview_filters_the_table_and_opens_a_protein(page):
     assert page.text_content("#protein-name") == "noise"
 
 
-def test_the_download_has_the_rows_that_match_and_no_formula(visit, results):
+def test_the_download_has_the_rows_that_match_and_no_formula(saved, visit, results):
     page = visit(render_report(results).replace('"name":"G0"', '"name":"=G0\\t1"'))
     page.select_option("#kind", "specific genes")
-    with page.expect_download() as saved:
-        page.click("#download")
-    table, summary = pd.read_csv(saved.value.path(), sep="\t").set_index("protein"), get.summary(results)
+    table, summary = saved(page).set_index("protein"), get.summary(results)
     assert len(table) == (summary["explained_by"] == "specific genes").sum()
     assert table.loc["'=G0\t1", "lead_genes"] == ";".join(get.associations(results, "G0").query("lead")["gene"])
     assert table.loc["'=G0\t1", "pearson"] == pytest.approx(summary["pearson"][0], abs=1e-4)

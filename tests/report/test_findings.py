@@ -96,14 +96,12 @@ def test_the_map_of_groups_opens_a_protein_in_a_group_and_the_address_keeps_it(v
     assert ["CD19", "B", "level"] in [row[:3] for row in rows(page, "differences")]
 
 
-def test_a_group_filters_the_table_and_the_download(visit, cells):
+def test_a_group_filters_the_table_and_the_download(saved, visit, cells):
     page = visit(render_report(cells))
     page.select_option("#group", "B")
     page.reload()
     assert [row[1] for row in rows(page, "protein-table")] == ["B"] * 5
-    with page.expect_download() as saved:
-        page.click("#download")
-    table, summary = pd.read_csv(saved.value.path(), sep="\t"), get.summary(cells)
+    table, summary = saved(page), get.summary(cells)
     both = table.merge(summary, on=["protein", "group"])
     assert len(both) == len(table) == 5
     np.testing.assert_allclose(both["pvalue_x"], both["pvalue_y"], rtol=1e-3)

@@ -53,13 +53,7 @@ def text(grouped):
         return render_report(grouped, run={"warnings": [f"Warning number {number}." for number in range(30)]})
 
 
-def saved(page):
-    with page.expect_download() as download:
-        page.click("#download")
-    return pd.read_csv(download.value.path(), sep="\t")
-
-
-def test_every_attenuated_protein_is_in_the_table_the_search_its_card_and_the_download(visit, text, grouped):
+def test_every_attenuated_protein_is_in_the_table_the_search_its_card_and_the_download(saved, visit, text, grouped):
     page = visit(text)
     attenuated = get.attenuation(grouped).query("qvalue <= 0.05").sort_values("attenuation", ascending=False)
     assert len(attenuated) >= N_ATTENUATED
@@ -79,7 +73,7 @@ def test_every_attenuated_protein_is_in_the_table_the_search_its_card_and_the_do
     assert f"a difference of {weakest['attenuation']:.2f}" in page.inner_text("#attenuated")
 
 
-def test_a_class_is_on_its_proteins_cards_and_finds_them(visit, partners):
+def test_a_class_is_on_its_proteins_cards_and_finds_them(saved, visit, partners):
     page = visit(render_report(partners))
     page.fill("#search", "<b>followers")
     assert page.text_content("#showing") == "1–12 of 15"

@@ -5,7 +5,6 @@ import shutil
 import subprocess
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import fscre
@@ -229,13 +228,11 @@ def test_a_column_sorts_by_what_it_shows_and_each_p_and_q_says_whose_it_is(page,
     assert "q" not in page.locator("th").all_text_contents()
 
 
-def test_the_verdict_nothing_reads_as_not_detected_on_the_page_and_in_the_download(page):
+def test_the_verdict_nothing_reads_as_not_detected_on_the_page_and_in_the_download(saved, page):
     page.select_option("#kind", label="Not detected")
     assert set(column(page, "Explained by")) == {"Not detected"}
     assert "Nothing" not in page.inner_text("#overview")
-    with page.expect_download() as saved:
-        page.click("#download")
-    assert set(pd.read_csv(saved.value.path(), sep="\t")["explained_by"]) == {"Not detected"}
+    assert set(saved(page)["explained_by"]) == {"Not detected"}
 
 
 def test_every_doubtful_sample_is_named_however_many(visit, results):

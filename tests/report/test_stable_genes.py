@@ -1,6 +1,5 @@
 """Stable genes and gene sets in the table, the card, the search, the maps and the downloads."""
 
-import pandas as pd
 import pytest
 
 from fscre import get
@@ -18,12 +17,6 @@ def text(by_ids):
 @pytest.fixture(scope="module")
 def stable(by_ids):
     return get.selection(by_ids, "Lep").query("stable")
-
-
-def saved(page, button):
-    with page.expect_download() as download:
-        page.click(button)
-    return pd.read_csv(download.value.path(), sep="\t")
 
 
 def test_a_card_has_all_stable_genes_by_strength_and_the_sets_with_their_directions(visit, text, stable):
@@ -53,7 +46,7 @@ def test_the_search_finds_the_weakest_stable_gene_by_symbol_or_id_and_a_set(visi
     assert page.text_content("#showing") == "1–2 of 2"
 
 
-def test_the_downloads_have_all_stable_genes_and_the_best_set(visit, text, stable, by_ids):
+def test_the_downloads_have_all_stable_genes_and_the_best_set(saved, visit, text, stable, by_ids):
     page = visit(text)
     lep = saved(page, "#download").set_index("protein").loc[LEP]
     assert lep["falling_stable_genes"].split(";") == list(stable.query("correlation < 0")["gene_symbol"])
