@@ -59,6 +59,7 @@ def test_the_correction_counts_the_genes_that_passed_the_filter_whether_selected
     assert qvalue_among(200) / qvalue_among(50) == pytest.approx(4)
 
 
+@pytest.mark.filterwarnings("ignore:.*which the study does not adjust for")
 def test_genes_that_only_mark_a_batch_are_not_stable_once_it_is_named(make_data):
     rng = np.random.default_rng(0)
     batch = np.arange(90) % 3
