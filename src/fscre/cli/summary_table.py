@@ -196,7 +196,8 @@ def _accuracy_columns(shown: pd.DataFrame, study: dict[str, Any]) -> Iterator[_C
             entries = ["-" if pd.isna(value) else f"{value:z.2f}" for value in shown[name]]
             yield _Column(heading, entries, key=f"{heading}: {meaning}.")
 
-    yield from correlations("pearson", "r", f"held-out correlation over {count(study['n_splits'], 'split')}")
+    n_scored = study.get("n_scored_splits", study["n_splits"])
+    yield from correlations("pearson", "r", f"held-out correlation over {count(n_scored, 'split')}")
     yield from correlations("own_transcript_pearson", "own r", "by the own transcript, in either direction")
     if "follows_own_transcript" in shown:
         answers = [_following(row) for row in shown.to_dict("records")]

@@ -46,7 +46,11 @@ def summary(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEF
 @long_over_groups(Stability)
 @documented()
 def metrics(data: MuData | AnnData, proteins: Proteins = None, *, key: str = DEFAULT_KEY) -> pd.DataFrame:
-    """One row per protein, split and model: held-out `pearson`, `r2`, and `mspe` in units of the training variance."""
+    """One row per protein, split and model: held-out `pearson`, `r2`, and `mspe` in units of the training variance.
+
+    Unless the study was given `n_splits` or `splits`, only some splits are scored, and within each a sample weighs
+    less the more often it is held out.
+    """
     study = load_step(data, key, Stability)
     return rows_of(study.metrics, proteins, among=study.summary)
 

@@ -163,7 +163,7 @@ class Entries:
                 continue
             entry.update(_deciding_figures(row))
             entry["r2"] = rounded(row["r2"])
-            entry["splits"] = int(row["n_splits"])
+            entry["splits"] = int(row.get("n_scored_splits", row["n_splits"]))
             entry["own"] = [self.gene_names.brief(gene) for gene in row["own_transcript"].split(";") if gene]
             entry["parts"] = [rounded(row[part], 3) for part in self.parts]
             entry["points"] = packed_points(study.observed[place], study.held_out[place], self._allowance.points)
