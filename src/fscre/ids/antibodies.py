@@ -8,11 +8,13 @@ from typing import NamedTuple
 
 from fscre.ids.sites import parents_of_glued_site
 
+# What stands before the target: the assay, the species, a modification or a catalogue number, as in `anti-human_CD4`.
 _PREFIX = re.compile(
     r"^(?:(?:prot|protein|adt|ab|anti|human|mouse|rat|(?:hu|ms|rt)+|phospho|cleaved|total|[a-d]?0\d{3})[-_:. /]+)+(?=.)"
     r"|^X(?=\d)",  # R puts it before a digit
     re.IGNORECASE,
 )
+# What follows the target, each after a separator. Only a site or "CLEAVED" may be glued on, as in `AKTpS473`.
 _SUFFIX = re.compile(
     r"(?:[-_. ]+(?:(?i:total-?seq.*|adt|ab|prot|antibody|total|cleaved.*|caution)"
     r"|[ACGT]{8,}|[A-D]0\d{3}"  # a barcode, and its number in BioLegend's catalogue
@@ -47,11 +49,12 @@ _ROMAN_END = re.compile(
 # The patterns for controls read a name in lower case without punctuation.
 _HOST = "mouse|murine|ms|mu|m|rat|rag|rt|r|(?:armenian|arm|syrian)?ham(?:ster)?|rabbit|rb|goat"
 _CALLED_CONTROL = re.compile(
-    r"^(?:adt|prot|protein|ab)?(?:isotype|iso\d*$)|iso(?:type)?(?:control|ctrl|ctl)"
-    r"|(?:isotype|control|ctrl).*ig[gmae](?!f)|ig[gmae](?!f).*(?:isotype|control|ctrl)"
-    r"|(?:^|adt)iso(?:mouse|rat)?ig[gm]|ig[gm]\d?[abc]?k?iso$"
+    r"^(?:adt|prot|protein|ab)?(?:isotype|iso\d*$)|iso(?:type)?(?:control|ctrl|ctl)"  # Iso1, Isotype_ctrl
+    r"|(?:isotype|control|ctrl).*ig[gmae](?!f)|ig[gmae](?!f).*(?:isotype|control|ctrl)"  # IgG1_control, but not IGF1
+    r"|(?:^|adt)iso(?:mouse|rat)?ig[gm]|ig[gm]\d?[abc]?k?iso$"  # iso_mouse_IgG1, IgG2a_k_iso
     r"|isotype$|mopc(?:21|173)|mpc11|rtk(?:2071|2758|4530)|htk888"  # the usual clones
 )
+# A name such as `Mouse_IgG2a_kappa_TotalSeqB`: a host, an immunoglobulin with its light chain, and what vendors add.
 _ONLY_AN_IMMUNOGLOBULIN = re.compile(
     rf"(?:adt|prot|protein|ab)?(?P<host>{_HOST})?ig(?P<isotype>m|g(?:1|2[abc]?|3|4)?)(?:k|kappa|κ|l|lambda|λ)?"
     rf"(?P<host_after>mouse|rat|hamster)?\d?(?:totalseq[a-d]?|adt|ab|prot|protein|pabo|[acgt]{{8,}}|[a-d]?\d{{4}})*"
