@@ -17,14 +17,15 @@ from scipy import sparse
 import fscre
 from fscre.container.gene_profile import match_genes
 from fscre.core.cohort import Expression
-from fscre.core.settings import N_VARIABLE_GENES, PORTABLE_GENES, FitSettings
+from fscre.core.settings import PORTABLE_GENES, FitSettings
 from fscre.ids.platform_genes import follow_platform
 from fscre.methods.gene_choice import background_genes
 from fscre.model.protein_names import protein_places
 
 # The cells that train. The others, up to `MOST_TESTED`, measure accuracy within the experiment.
-N_TRAINING = {"REAP": 2000, "typed PBMC": 900, "PBMC": 200}
-MOST_TESTED = 1000
+N_TRAINING = {"REAP": 1600, "typed PBMC": 800, "PBMC": 200}
+MOST_TESTED = 700
+N_USUAL_GENES = 2000  # the variable genes of ridge as it is usually done
 N_CALIBRATING = 50
 LINEAGES = {"B cells": (["MS4A1", "CD79A"], 0.8), "monocytes": (["LYZ", "CST3", "FCN1"], 1.5)}  # markers, least level
 
@@ -98,7 +99,7 @@ def ridge_predictions(old: MuData, new: MuData, model: fscre.Model) -> dict[str,
     own = [genes.get_indexer(own_rows["gene"][own_rows["protein"] == protein]) for protein in model.proteins]
     proteins = old["prot"].to_df()[model.proteins].to_numpy()
 
-    usual = sc.pp.highly_variable_genes(old["rna"], n_top_genes=N_VARIABLE_GENES, inplace=False)["highly_variable"]
+    usual = sc.pp.highly_variable_genes(old["rna"], n_top_genes=N_USUAL_GENES, inplace=False)["highly_variable"]
     portable = background_genes(train, ~follow_platform(genes), FitSettings(gene_choice=PORTABLE_GENES))
     variants = {
         "ridge": (usual.to_numpy(), [transcripts[:0] for transcripts in own]),
@@ -130,11 +131,12 @@ def novelty(experiments: list[Experiment]) -> None:
         of_training = lineage_of(source.training)
         for left_out in (None, *LINEAGES):
             old = subset(source.training, of_training != left_out)
-            model = fitted(old, old["prot"].var_names[0])
+            fscre.tl.fit(old, old["prot"].var_names[0], method="adaptive", clean=False, progress=False)
+            model = fscre.get.model(old)
             for target in experiments:
                 if target is source:
                     continue
-                is_marked = fscre.tl.predict(target.as_new["rna"], model, copy=True).obs["fscre_novel"].to_numpy()
+                is_marked = marked_by(model, target.as_new)
                 is_unseen = lineages[target.name] == left_out
                 row = rows[source.name, target.name]
                 row[f"known, without {left_out}" if left_out else "known"] = is_marked[~is_unseen].mean()
@@ -142,6 +144,11 @@ def novelty(experiments: list[Experiment]) -> None:
                     row[left_out] = is_marked[is_unseen].mean()
     table = [{"trained on": source, "applied to": target, **row} for (source, target), row in rows.items()]
     print_table(with_mean(table), "Share of cells marked as novel")
+
+
+def marked_by(model: fscre.Model, new: MuData) -> np.ndarray:
+    fscre.tl.predict(new, model, max_missing=1)
+    return new.obs["fscre_novel"].to_numpy()
 
 
 def lineage_of(mdata: MuData) -> np.ndarray:
@@ -186,8 +193,8 @@ def coverage(new: MuData, model: fscre.Model) -> float:
     return ((lower <= observed) & (observed <= upper)).to_numpy()[is_scored].mean()
 
 
-def fitted(mdata: MuData, proteins: str | None = None, gene_choice: str = "auto") -> fscre.Model:
-    fscre.tl.fit(mdata, proteins, gene_choice=gene_choice, progress=False)
+def fitted(mdata: MuData, gene_choice: str = "auto") -> fscre.Model:
+    fscre.tl.fit(mdata, gene_choice=gene_choice, progress=False)
     return fscre.get.model(mdata)
 
 

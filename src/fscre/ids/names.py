@@ -284,6 +284,3 @@ def _well_known_symbols() -> frozenset[str]:
         _term, _description, *genes = line.upper().split("\t")
         symbols.update(genes)
     return frozenset(symbol for symbol in symbols if not _LIKE_A_SAMPLE.fullmatch(symbol))
-
-
-plain = heading_key  # its former name

@@ -13,4 +13,4 @@ INTERVAL_LEVELS = (0.5, 0.8, 0.9, 0.95, 0.99)  # those that a model stores the w
 # The choices of genes, and how many of the most variable a portable model's background has.
 PORTABLE_GENES = "portable"
 ALL_GENES = "all"
-N_VARIABLE_GENES = 2000
+N_VARIABLE_GENES = 3000
