@@ -22,6 +22,8 @@ OF_PROTEINS = OF_ONE + OF_SEVERAL
 
 def draw(plot, data, protein="G0", **options):
     takes_none = (pl.flagged_cells, pl.sample_quality, pl.groups, pl.protein_enrichment, pl.attenuation)
+    if plot is pl.gene_set_map:  # G0 has no gene set that passes
+        return plot(data, **options)
     return plot(data, **options) if plot in takes_none else plot(data, protein, **options)
 
 
@@ -33,8 +35,8 @@ def shown(monkeypatch):
 
 
 @pytest.fixture
-def drawable(name, results, cells, partners):
-    return {"groups": cells, "protein_enrichment": partners}.get(name, results)
+def drawable(name, results, cells, partners, by_ids):
+    return {"groups": cells, "gene_set_map": by_ids, "protein_enrichment": partners}.get(name, results)
 
 
 @pytest.mark.parametrize("name", pl.__all__)
@@ -185,4 +187,4 @@ def test_genes_are_labelled_by_symbol_where_that_is_unambiguous(cohort):
     data.var["symbol"] = ["ALPHA", *["SHARED"] * (data.n_vars - 1)]
     fscre.tl.stability(data, "G0", n_splits=3, n_models=2)
     labels = [label.get_text() for label in pl.selection(data, "G0", show=False).get_yticklabels()]
-    assert labels[:2] == ["ALPHA (own)", "G1"]
+    assert labels[:2] == ["ALPHA (own)", "SHARED (G1)"]
