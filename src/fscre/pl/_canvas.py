@@ -197,8 +197,9 @@ class Canvas:
         `lower_by` is the inches that the text of the axis takes beyond the usual two lines.
         """
         style = self._legend_style(note, lower_by)
+        handles, labels = self.ax.get_legend_handles_labels()  # there may be none, and only the note
         for n_tried in range(n_columns, 0, -1):
-            legend = self.ax.legend(ncols=n_tried, **style)
+            legend = self.ax.legend(handles, labels, ncols=n_tried, **style)
             for text in (*legend.texts, legend.get_title()):
                 text.set(**LITERAL)
             if size_of(legend).width <= self.room.width - 2 * EDGE:
