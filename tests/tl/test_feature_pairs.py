@@ -119,3 +119,30 @@ def test_intervals_after_a_study_by_groups_cover_new_samples(make_data):
     observed = new["prot"].to_df()
     is_covered = (new.obsm["fscre_lower"] <= observed) & (observed <= new.obsm["fscre_upper"])
     assert is_covered["G0"].mean() == pytest.approx(0.9, abs=0.05)
+
+
+def test_with_layers_no_digit_depends_on_the_other_targets():
+    """Targets with other gaps are tested on other samples, which changes the shape of what a batch multiplies."""
+    rng = np.random.default_rng(0)
+    n_samples = 83
+
+    def table(values):
+        return pd.DataFrame(values).add_prefix("G").add_prefix("s", axis=0)
+
+    factor = rng.normal(size=(n_samples, 1))
+    rna = table(rng.normal(size=(n_samples, 60)))
+    cna = table(rng.normal(size=(n_samples, 40)) + factor)
+    cna.iloc[:6] = np.nan
+    mutations = table((rng.random((n_samples, 40)) < 0.2).astype(float))
+    proteins = rna.iloc[:, :7] + 0.7 * cna.iloc[:, :7].fillna(0) + factor + 0.4 * rng.normal(size=(n_samples, 7))
+    proteins.iloc[:, 3:] = proteins.iloc[:, 3:].mask(rng.random((n_samples, 4)) < 0.15)
+
+    def metrics_of(targets):
+        with warnings.catch_warnings(action="ignore"):
+            tables = {"rna": rna, "prot": proteins, "cna": cna, "mut": mutations}
+            mdata = MuData({name: AnnData(values) for name, values in tables.items()})
+            mdata.obs["age"] = 1.5 * (np.arange(n_samples) % 17)
+            run(tl.stability, mdata, targets, FEATURES["layers"], covariates="age", n_splits=4, n_models=2)
+        return get.metrics(mdata, ["G1", "G4"])
+
+    assert_frame_equal(metrics_of(["G1", "G4"]), metrics_of(None), check_exact=True)
