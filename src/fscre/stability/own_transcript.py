@@ -64,7 +64,7 @@ def own_transcript_columns(
         columns.iloc[row, :2] = r, pvalue
         if panel is not None:
             n_cells = np.count_nonzero(~np.isnan(cohort.protein[:, protein]))
-            not_background = 2 * min(panel.pvalue(protein, clearest, n_cells), above_controls[row], 0.5)
+            not_background = 2 * min(panel.pvalue(protein, clearest, int(n_cells)), above_controls[row], 0.5)
             columns.loc[row, "own_specific_pvalue"] = max(pvalue, not_background) if r > 0 else 1
     return columns
 
