@@ -275,6 +275,14 @@ def _orthonormal(columns: np.ndarray) -> np.ndarray:
 
 def _sums(weights: Matrix, rows: np.ndarray, values: Matrix) -> np.ndarray:
     """Return `weights @ values[rows]`, without a copy of those rows."""
-    choosing = sparse.identity(values.shape[0], format="csr")[rows]
-    products = (weights @ choosing).astype(values.dtype) @ values
-    return (products.toarray() if sparse.issparse(products) else products).astype(np.float64)
+    shape = (weights.shape[0], values.shape[0])
+    on_all_rows: Matrix
+    if isinstance(weights, np.ndarray):
+        on_all_rows = np.zeros(shape, dtype=values.dtype)
+        on_all_rows[:, rows] = weights
+    else:
+        on_all_rows = sparse.csr_matrix(
+            (weights.data.astype(values.dtype), rows[weights.indices], weights.indptr), shape
+        )
+    products = on_all_rows @ values
+    return (products if isinstance(products, np.ndarray) else products.toarray()).astype(np.float64)
