@@ -94,7 +94,9 @@ def test_summary_goes_to_stdout_and_each_warning_is_one_line(cli, cohort, tmp_pa
     result = cli(*cohort.run, "-o", tmp_path / "loud")
     assert result.stdout.startswith("6 of 8 proteins fitted")
     assert "partial r" not in result.stdout
-    assert "  +G1" in next(line for line in result.stdout.splitlines() if line.startswith("HLA-A/B"))
+    of_stable_genes, of_accuracy = (line for line in result.stdout.splitlines() if line.startswith("HLA-A/B"))
+    assert of_stable_genes.split()[1:3] == ["1", "G1"]
+    assert "  +G1" in of_accuracy
     assert "40 samples matched by name." in result.stderr
 
     record = input_record(mudata.read_h5mu(tmp_path / "loud" / "results.h5mu")).lines

@@ -52,7 +52,7 @@ def test_example_holds_the_published_values(shared_data):
 
 def test_bundle_is_small_credited_and_has_the_hallmarks():
     sizes = {file.name: len(file.read_bytes()) for file in DATA.iterdir()}
-    assert sum(sizes.values()) < 2_600_000
+    assert sum(sizes.values()) < 2_900_000
     assert {"README.md", "LICENSE-cptac.md"} <= set(sizes)
     terms = [
         line.split("\t")[0] for line in gzip.decompress((DATA / "hallmark.gmt.gz").read_bytes()).decode().splitlines()

@@ -11,7 +11,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::fscre.FscreWarning")
 @pytest.fixture
 def run(make_cohort, tmp_path, monkeypatch):
     """Runs five splits of a cohort with two arms, and fails if a third split is reached."""
-    mdata = make_cohort(n_samples=80)
+    mdata = make_cohort(n_samples=80, proteins=("G0", "G10", "G30"))
     mdata.obs["arm"] = ["a", "b"] * 40
     mdata.write(tmp_path / "in.h5mu")
     evaluate = study.evaluate_split

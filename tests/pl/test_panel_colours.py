@@ -7,7 +7,8 @@ import pytest
 import fscre
 from fscre import InputError, get, pl
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*Only a gene test can give")  # some studies here have no gene tests
+# Some studies here have no gene tests, and none has covariates.
+pytestmark = pytest.mark.filterwarnings("ignore:.*Only a gene test can give", "ignore:.*mostly through")
 PROTEINS = ["MSH2", "MSH6", "MLH1", "ERBB2", "ESR1", "PGR", "TP53", "PTEN", "VIM"]
 
 

@@ -12,7 +12,8 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 from fscre import InputError, get, load_model, tl
 
 NAMES = ("HLA-A/B", "ESR1|ER-alpha", "=Ä 1")
-TABLES = [getattr(get, name) for name in get.__all__ if name not in ("attenuation", "model", "settings")]
+NOT_STORED_HERE = ("attenuation", "model", "recalibrated_model", "settings")
+TABLES = [getattr(get, name) for name in get.__all__ if name not in NOT_STORED_HERE]
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 

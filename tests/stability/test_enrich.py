@@ -113,6 +113,7 @@ def test_a_protein_that_follows_its_patient_is_not_enriched():
     assert share_enriched(mdata) <= 0.08
 
 
+@pytest.mark.filterwarnings("ignore:.*mostly through 'site'")
 def test_a_module_that_the_protein_follows_is_found_unless_a_covariate_explains_it():
     rng = np.random.default_rng(1)
     modules = rng.normal(size=(90, 30))
@@ -142,7 +143,8 @@ def test_without_the_studied_genes_the_hypergeometric_test_is_used_and_named(mda
     with pytest.warns(FscreWarning, match="Using method=\"ora\".*genes are gone: 'G0'"):
         tl.enrich(fewer, gene_sets=SETS)
     assert get.settings(fewer)["enrich"]["method"] == "ora"
-    assert get.enrichment(fewer)["term"][0] == "module 0"
+    with pytest.warns(FscreWarning, match="changed in place"):
+        assert get.enrichment(fewer)["term"][0] == "module 0"
 
 
 def test_results_of_the_first_format_can_be_enriched():

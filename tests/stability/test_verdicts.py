@@ -45,7 +45,7 @@ def test_a_protein_that_falls_with_its_transcript_does_not_follow_it(two_sexes):
 
 
 def test_an_unused_annotation_is_named_and_adjusting_for_it_turns_the_direction(two_sexes):
-    with pytest.warns(FscreWarning, match="1 are predicted mostly through 'sex'.*'G2'.*covariates='sex'"):
+    with pytest.warns(FscreWarning, match="1 is predicted mostly through 'sex'.*'G2'.*covariates='sex'"):
         tl.stability(two_sexes, **QUICK)
     summary = summary_of(two_sexes)
     assert summary["annotation"].tolist() == ["", "", "sex", "", ""]

@@ -44,6 +44,7 @@ _BEYOND_CHANCE = 4
 _EMPTY_SHARE_OF_CELL = 0.1
 # Cell Ranger never calls a cell with fewer counts than this on their profile, and no bulk library is so small.
 _LARGEST_EMPTY_DROPLET = 500
+_FEWEST_BARCODES = 20  # fewer samples are no matrix of droplets
 
 
 class Depth(NamedTuple):
@@ -170,7 +171,7 @@ def spectral_depth_advice(counts: np.ndarray) -> str | None:
 
 def empty_droplet_advice(log_depth: np.ndarray | None) -> str | None:
     """Return the warning for barcodes of which most hold no cell, as in Cell Ranger's raw matrix."""
-    if log_depth is None:
+    if log_depth is None or len(log_depth) < _FEWEST_BARCODES:
         return None
     depths = np.sort(np.exp(log_depth))
     # Half of all counts are in barcodes at least this deep, which is a cell however many are empty.

@@ -15,6 +15,7 @@ from fscre.ids.names import current_symbols, spread_over, text_index
 HUMAN = "human"
 RODENTS = ("mouse", "rat")
 _MOST_EXAMINED = 3000  # symbols, spread over a list; only a few in a hundred tell a mouse from a rat
+_LEAST_SHARE_OF_VOTES = 0.02  # among names of any kind, one now and then is some rodent's symbol
 
 
 class Comparable(NamedTuple):
@@ -40,7 +41,8 @@ def species_of(symbols: Iterable[str]) -> str:
     ('human', 'mouse', 'rat')
     """
     votes = dict.fromkeys((HUMAN, *RODENTS), 0)
-    for symbol in spread_over(text_index(symbols), _MOST_EXAMINED):
+    examined = spread_over(text_index(symbols), _MOST_EXAMINED)
+    for symbol in examined:
         rodents = [species for species in RODENTS if symbol.upper() in _orthologues(species)]
         if symbol.isupper() and is_human_symbol(symbol):
             # Enrichr and some tools write a mouse's symbols in capitals too, so one that rodents share says nothing.
@@ -49,7 +51,9 @@ def species_of(symbols: Iterable[str]) -> str:
             continue
         for species in rodents:
             votes[species] += 1
-    return max(votes, key=lambda species: votes[species])
+
+    likeliest = max(votes, key=lambda species: votes[species])
+    return likeliest if votes[likeliest] > _LEAST_SHARE_OF_VOTES * len(examined) else HUMAN
 
 
 def comparable(symbols: Iterable[str], species: str, other_species: str) -> Comparable:

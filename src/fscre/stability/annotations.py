@@ -73,8 +73,9 @@ def warn_of_annotations(summary: pd.DataFrame) -> None:
         return
     n_explained = explained["annotation"].astype(object).value_counts()
     first = str(n_explained.index[0])
+    verb = "is" if len(explained) == 1 else "are"
     warn(
-        f"Of {count(int(summary['above_chance'].sum()), 'predicted protein')}, {len(explained):,} are predicted "
+        f"Of {count(int(summary['above_chance'].sum()), 'predicted protein')}, {len(explained):,} {verb} predicted "
         f"mostly through {some(n_explained.index, _MOST_NAMED)}, which the study does not adjust for: "
         f"{some(explained['protein'], 3)}. See `annotation` in the summary. Their verdicts and genes may only tell "
         f"such samples apart. To learn what RNA tells beyond that, pass --covariate {first} (covariates={first!r})."
