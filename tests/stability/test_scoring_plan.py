@@ -133,3 +133,20 @@ def test_noise_is_seldom_detected(groupby, missing):
     assert (pvalues <= 0.01).sum() <= 2
     if groupby is None:
         assert 0.6 < ndtri(pvalues).std() < 1.15
+
+
+@pytest.mark.parametrize("missing", [0, 0.3])
+def test_intervals_from_the_scored_splits_cover_new_samples(make_data, missing):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(580, 30))
+    Y = X[:, :8] + rng.standard_t(4, size=(580, 8))
+    Y[:80][rng.random((80, 8)) < missing] = np.nan
+    mdata = make_data(X, {f"G{gene}": Y[:, gene] for gene in range(8)})
+    known, new = mdata[:80].copy(), mdata[80:].copy()
+    tl.stability(known, n_models=2, baselines=())
+    tl.fit(known, n_models=2)
+    assert get.summary(known)["n_scored_splits"].max() < 50
+
+    tl.predict(new, get.model(known), interval=0.9, clean=False)
+    is_covered = (new.obsm["fscre_lower"] <= Y[80:]) & (new.obsm["fscre_upper"] >= Y[80:])
+    assert 0.86 < is_covered[~new.obs["fscre_novel"]].to_numpy().mean() < 0.95

@@ -10,6 +10,7 @@ from fscre.core.cohort import Expression
 from fscre.core.errors import InputError
 from fscre.core.logs import warn
 from fscre.core.notes import count, some
+from fscre.ids.species import warn_of_other_species
 from fscre.lmm.background import Kernels
 from fscre.methods.layers.reference import Known
 from fscre.methods.layers.sources import Source, Weighted, kernel_of
@@ -31,6 +32,7 @@ class Translation:
         assert tables.kernels is not None
         assert tables.kernel_genes is not None
         assert of_rna.weights is not None
+        warn_of_other_species(tables.kernel_genes["symbol"], rna.symbols)
         places = match_genes(tables.kernel_genes, rna)
         self._is_shared = places >= 0
         _require_shared_genes(int(self._is_shared.sum()), tables.kernel_genes, rna)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -41,6 +42,7 @@ def contrast(
     protein_layer: str | None = None,
     mask_obs: Any = None,
     progress: bool = True,
+    checkpoints: str | os.PathLike[str] | None = None,
     key_added: str = DEFAULT_KEY,
     copy: bool = False,
 ) -> MuData | AnnData | None:
@@ -78,7 +80,7 @@ def contrast(
     )
     layer = layer_or_raw(layer, use_raw)
     slots = Slots(rna_mod=rna_mod, protein_mod=protein_mod, layer=layer, protein_layer=protein_layer)
-    execution = execution_from(progress=progress)
+    execution = execution_from(progress=progress, checkpoints=checkpoints)
 
     with running(Contrasts, data, key=key_added, copy=copy, progress=progress) as output:
         analysis = Analysis(
