@@ -12,9 +12,15 @@ from scipy import sparse
 
 import fscre
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+N_EXAMPLES = 25 if os.environ.get("FSCRE_SLOW") else 10
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=N_EXAMPLES, database=None)
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow") and not os.environ.get("FSCRE_SLOW"):
+        pytest.skip("it is slow: set FSCRE_SLOW=1 to run it")
 
 
 @pytest.fixture(scope="session")

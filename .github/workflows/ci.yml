@@ -24,6 +24,8 @@ jobs:
     steps:
       - uses: actions/checkout@v7
       - run: bash .ci/run
+        env:
+          FSCRE_SLOW: "1"
       - uses: actions/upload-artifact@v7
         with:
           name: site

@@ -184,6 +184,7 @@ def test_named_pairs_are_tested_in_the_order_given(mdata):
 
 
 @pytest.mark.filterwarnings("ignore:115 samples matched")
+@pytest.mark.slow
 def test_known_partners_lead_in_endometrial_tumours(shared_data):
     folder = shared_data / "cptac_ucec"
     mdata = fscre.read(

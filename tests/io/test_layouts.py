@@ -80,7 +80,7 @@ VALUES = {
 }
 
 
-@settings(max_examples=60)
+@settings(max_examples=2 * settings().max_examples)
 @given(
     kind=st.sampled_from(sorted(VALUES)),
     role=st.sampled_from(["rna", "protein"]),

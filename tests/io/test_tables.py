@@ -300,7 +300,7 @@ def test_an_endless_header_is_refused_before_it_is_split(write, monkeypatch, rep
 NAMES = st.text("abXY019éµ_-./|,;\"' ", max_size=5).map(lambda text: "q" + " ".join(text.split()) + "z")
 
 
-@settings(max_examples=150)
+@settings(max_examples=6 * settings().max_examples)
 @given(
     samples=st.lists(NAMES | st.from_regex(r"00[0-9]{1,2}", fullmatch=True), min_size=1, max_size=6, unique=True),
     genes=st.lists(NAMES | st.just("NA"), min_size=1, max_size=6, unique=True),

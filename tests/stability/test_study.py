@@ -196,6 +196,7 @@ def test_quality_control_finds_a_spike_and_a_ruined_sample(make_cohort):
     assert get.sample_quality(mdata).query("outlying")["sample"].tolist() == ["S007"]
 
 
+@pytest.mark.slow
 def test_the_er_alpha_study_of_the_paper(shared_data):
     mdata = fscre.read(rna=shared_data / "tcga_brca/rna.tsv.gz", protein=shared_data / "tcga_brca/protein.tsv.gz")
     tl.stability(mdata, "ESR1|ER-alpha", method="paper", n_splits=100, train_size=50)

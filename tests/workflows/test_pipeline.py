@@ -106,6 +106,7 @@ def test_merged_tables_equal_one_run_and_resume_reruns_nothing(nextflow, monkeyp
     assert nextflow(*arguments, "-resume")[1] == ["CACHED"] * 8
 
 
+@pytest.mark.slow
 @needs_engine
 def test_groups_and_switches_reach_the_study(nextflow, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(cache_folder().parent))
@@ -142,6 +143,7 @@ def test_an_experiment_gets_the_tables_of_fscre_contrast(nextflow, monkeypatch):
     assert "beyond their RNA" in Path("results/data/report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @needs_engine
 def test_further_tables_reach_the_study(nextflow, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(cache_folder().parent))
@@ -160,6 +162,7 @@ def test_further_tables_reach_the_study(nextflow, monkeypatch):
     assert "Layer 'methyl': 40 samples × 5 features" in Path("results/one/inspect.txt").read_text("utf-8")
 
 
+@pytest.mark.slow
 @needs_engine
 def test_the_test_profile_needs_only_its_own_folder(nextflow, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(cache_folder().parent))
