@@ -46,6 +46,7 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.skipif(shutil.which("Rscript") is None, reason="R is not installed")
+@pytest.mark.slow
 def test_r_opens_the_results(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = {language: code for _, language, code in BLOCK.findall((ROOT / "docs" / "r.md").read_text("utf-8"))}

@@ -65,6 +65,7 @@ def running(command, cohort, finished, tmp_path):
     return start
 
 
+@pytest.mark.slow
 def test_run_survives_every_kind_of_death(running, cli, cohort, contents, tmp_path, tmp_path_factory):
     with running(jobs=2) as (process, workers):
         assert len(workers) == 2

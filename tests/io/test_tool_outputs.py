@@ -384,6 +384,7 @@ def with_stray_column(text, numbers):
 @pytest.mark.parametrize("name", OUTPUTS)
 @settings(max_examples=settings().max_examples // 3, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(kind=st.sampled_from(sorted(STRAY_NUMBERS)), seed=st.integers(0, 99))
+@pytest.mark.slow
 def test_a_stray_column_changes_nothing_or_is_named(write, dense, name, kind, seed):
     text = tsv(OUTPUTS[name][1])
     clean = fscre.read(rna=RNA, protein=write(text))["prot"]

@@ -92,6 +92,7 @@ def test_show_follows_scanpy(results, shown, monkeypatch, show, autoshow, is_sho
 
 @pytest.mark.filterwarnings("error:.*layout")
 @pytest.mark.parametrize("plot", OF_PROTEINS)
+@pytest.mark.slow
 def test_dollar_signs_stay_text_and_long_names_leave_room_to_draw(results, plot):
     for proteins in [r"$\bad{$", "long" * 60] if plot in OF_ONE else [None]:
         ax, picture = plot(results, proteins, show=False), io.StringIO()

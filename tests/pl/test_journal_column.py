@@ -31,6 +31,8 @@ CALLS += [
     ("validation", {"n_proteins": 2}),
 ]
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def tumours():

@@ -180,6 +180,7 @@ def test_other_methods_and_the_first_format_make_a_page(visit, study, first_form
     assert cells(page, "genes")
 
 
+@pytest.mark.slow
 def test_a_proteome_is_paged_and_searchable(visit, proteome_page):
     page = visit(proteome_page)
     page.click("#next-page")

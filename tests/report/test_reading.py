@@ -25,6 +25,8 @@ BROKEN_WORDS = """() => {
   return broken;
 }"""
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def tumours():

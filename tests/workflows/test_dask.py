@@ -6,6 +6,8 @@ from distributed import Client, LocalCluster, get_task_stream
 
 import fscre
 
+pytestmark = pytest.mark.slow
+
 
 def studied(**keywords):
     mdata = fscre.datasets.cptac_ucec()

@@ -121,6 +121,7 @@ def test_groups_and_switches_reach_the_study(nextflow, monkeypatch):
 
 
 @needs_engine
+@pytest.mark.slow
 def test_an_experiment_gets_the_tables_of_fscre_contrast(nextflow, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(cache_folder().parent))
     rng, samples = np.random.default_rng(0), [f"mouse{number}" for number in range(6)]
@@ -186,6 +187,7 @@ def test_a_module_reports_its_version_by_the_topic_channel(nextflow):
 
 
 @needs_engine
+@pytest.mark.slow
 def test_stub_run_notices_a_changed_file_of_a_manifest(nextflow):
     shutil.copytree(BUNDLED, "data")
     arguments = ["--manifest", "data/cptac_ucec.yaml", *STUB]
@@ -196,6 +198,7 @@ def test_stub_run_notices_a_changed_file_of_a_manifest(nextflow):
 
 
 @needs_engine
+@pytest.mark.slow
 def test_conda_is_given_the_checkout_as_it_is_now(nextflow, monkeypatch):
     """With a stand-in for conda, which keeps the files that it was asked to build from."""
     checkout, conda = Path("my checkout").absolute(), Path("conda/bin/conda").absolute()
@@ -246,6 +249,7 @@ def test_conda_is_given_the_checkout_as_it_is_now(nextflow, monkeypatch):
     ],
     ids=["sheet", "image", "parameters"],
 )
+@pytest.mark.slow
 def test_mistakes_stop_it_before_any_task(nextflow, arguments, messages):
     Path("cohorts.csv").write_text("id,rna\n../up,cohorts.csv\n")
     output, tasks = nextflow(*arguments.split(), status=1)
