@@ -16,9 +16,9 @@ from fscre.results import steps
 from fscre.results.analysis import Analysis
 
 
-def analyse(mdata: MuData, proteins: list[str], plan: Plan, execution: Execution) -> None:
-    """Run every step that the plan and the data allow, and store the results in `mdata`."""
-    analysis = Analysis(
+def analysis_for(mdata: MuData, proteins: list[str], plan: Plan, execution: Execution) -> Analysis:
+    """Extract the cohort that the plan describes. Data that a command has read has its usual slots and key."""
+    return Analysis(
         mdata,
         proteins,
         key=DEFAULT_KEY,
@@ -27,6 +27,11 @@ def analyse(mdata: MuData, proteins: list[str], plan: Plan, execution: Execution
         own_transcript=plan.own_transcript,
         execution=execution,
     )
+
+
+def analyse(mdata: MuData, proteins: list[str], plan: Plan, execution: Execution) -> None:
+    """Run every step that the plan and the data allow, and store the results in `mdata`."""
+    analysis = analysis_for(mdata, proteins, plan, execution)
     cohort = analysis.cohort
     refuse_early(analysis, plan)
 

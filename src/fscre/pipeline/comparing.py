@@ -11,19 +11,18 @@ from mudata import MuData
 from fscre.core.checkpoints import CheckpointFolder
 from fscre.core.errors import InputError
 from fscre.core.execution import Execution
-from fscre.core.input_options import Slots
 from fscre.core.logs import notes_shown, recorded_warnings
 from fscre.core.notes import some
 from fscre.core.settings import DEFAULT_KEY
 from fscre.io.output_files import writing_to
 from fscre.io.run_record import new_record
+from fscre.pipeline.analysis import analysis_for
 from fscre.pipeline.loading import Inputs, Sources, load_inputs
 from fscre.pipeline.plan import Plan, make_plan
 from fscre.pipeline.publishing import publish
 from fscre.pipeline.run_folder import claim_folder, protect_from_run
 from fscre.pipeline.running import targets_of, tell_what_was_read
 from fscre.results import steps
-from fscre.results.analysis import Analysis
 
 # Of all the settings of a run, a contrast depends on these.
 _RECORDED = (
@@ -74,15 +73,7 @@ def _with_design(plan: Plan, inputs: Inputs) -> Plan:
 
 
 def _analyse(mdata: MuData, proteins: list[str], plan: Plan, versus: str | None, execution: Execution) -> None:
-    analysis = Analysis(
-        mdata,
-        proteins,
-        key=DEFAULT_KEY,
-        slots=Slots(),
-        design=plan.design,
-        own_transcript=plan.own_transcript,
-        execution=execution,
-    )
+    analysis = analysis_for(mdata, proteins, plan, execution)
     steps.contrast(analysis, versus)
     steps.enrich_proteins(
         mdata, key=DEFAULT_KEY, score=plan.proteome.protein_score, gene_sets=plan.protein_sets, is_asked_for=False
