@@ -6,7 +6,7 @@ With that model's P, a gene x is tested against a protein y by xᵀPy, xᵀPx an
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -104,9 +104,6 @@ class GeneBackground(ABC):
     def scan(self, protein: Protein, model: LinearMixedModel) -> Scan:
         """Return the products that test every gene as one more term of the `model`."""
 
-    def _cached(self, key: Any, compute: Callable[[], Any]) -> Any:
-        return self._cache.get(key, compute)
-
 
 def background_of(
     scores: DenseScores | SparseScores, covariates: Covariates | None, shared: SharedVariation | None = None
@@ -174,7 +171,7 @@ class ExactGenes(GeneBackground):
 
     def _model(self, protein: Protein, design: np.ndarray, precision: np.ndarray, noise: Noise) -> LinearMixedModel:
         """A sample without the protein gets a term of its own. That equals leaving it out, and needs no new axes."""
-        spectra = self._cached((noise.key, protein.fold), lambda: self._decompose(noise, protein.fold))
+        spectra = self._cache.get((noise.key, protein.fold), lambda: self._decompose(noise, protein.fold))
         absent = np.flatnonzero(~protein.observed)
         indicators = absent[:, None] == np.arange(len(protein.y))
         priors = Priors.centred(np.append(np.zeros(len(absent)), precision))
@@ -186,7 +183,7 @@ class ExactGenes(GeneBackground):
     def scan(self, protein: Protein, model: LinearMixedModel) -> Scan:
         products = self.scores.products(np.vstack([model.duals, model.projected]))
         key = (model.spectra.noise.key, protein.fold, model.kernel)
-        lengths = self._cached(key, lambda: self._lengths(model.spectra, model.kernel))
+        lengths = self._cache.get(key, lambda: self._lengths(model.spectra, model.kernel))
         return _scan(xy=products[-1], with_duals=products[:-1], lengths=lengths[model.share])
 
     def _lengths(self, spectra: Any, kernel: int) -> np.ndarray:
@@ -245,7 +242,7 @@ class LowRankGenes(GeneBackground):
 
     def _model(self, protein: Protein, design: np.ndarray, precision: np.ndarray, noise: Noise) -> LinearMixedModel:
         key = (protein.observed.tobytes(), noise.key, protein.fold)
-        spectra = self._cached(key, lambda: self._decompose(protein, noise))
+        spectra = self._cache.get(key, lambda: self._decompose(protein, noise))
 
         # The intercept absorbs a shift. This one restores a sparse gene's zeros, which cost nothing in a product.
         variables = np.vstack([design, protein.y])
@@ -256,7 +253,7 @@ class LowRankGenes(GeneBackground):
     def scan(self, protein: Protein, model: LinearMixedModel) -> Scan:
         noise = model.spectra.noise
         key = ("sums", protein.observed.tobytes(), noise.key, protein.fold)
-        sums = self._cached(key, lambda: self._gene_sums(protein, model))
+        sums = self._cache.get(key, lambda: self._gene_sums(protein, model))
 
         own_variables = (*model.design[self._n_common_terms :], model.y)
         own_products = [self._products(protein, variable, noise) for variable in own_variables]

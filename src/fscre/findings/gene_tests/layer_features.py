@@ -84,7 +84,9 @@ def feature_test(tester: Tester, protein: int, own: np.ndarray, x: np.ndarray, *
 
     model = tester.background.fit(Protein(y, observed, fold=tester.fold_of(protein)), [*given, x])
     px, py = project_last_term(model)
-    xx, xy, yy = x @ px, x @ py, y @ py
+    xx = x @ px
+    xy = x @ py
+    yy = y @ py
     if model.df < LEAST_DF or xx < 1e-4 * (x @ x) or yy < LEAST_VARIANCE * model.df:
         return None
 

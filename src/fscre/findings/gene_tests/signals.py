@@ -148,7 +148,9 @@ class ProteinTests:
         px, py, df = self._projections(gene)
         x = self._forms_of(gene)[0]
         observed_x = x[self._protein.observed]
-        xx, xy, yy = x @ px, x @ py, self._protein.y @ py
+        xx = x @ px
+        xy = x @ py
+        yy = self._protein.y @ py
         if df < LEAST_DF or xx < 1e-4 * (1 + observed_x.var()) or yy < LEAST_VARIANCE * df:
             return NO_EFFECT
 
